@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import subspace_angles
 
 from benchmarks.common import table
-from monitors.arrays import Floats
-from monitors.batch import Batch
+from monitors.core.arrays import Floats
+from monitors.core.batch import Batch
 from monitors.detection.fitting import fit_detection
 from monitors.detection.methods.pca import Pca
 from monitors.detection.settings import Settings

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
-from monitors.batch import Batch
+from monitors.core.batch import Batch
 from replay.datasets import data_folder
 from replay.reading.recording import Recording, read_recording
 from replay.selection import Selection

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import only, rows, table
-from monitors.batch import Batch
-from monitors.clock import SECOND
-from monitors.diagnosis.fitting import Course, prepare_course
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND
+from monitors.diagnosis.fitting import FaultDataset, prepare_dataset
 from monitors.diagnosis.labels import Labelled, label_rows
 from monitors.diagnosis.settings import FaultSettings
 from monitors.evaluation.faults import Verdict, held_out_periods, sampled_rows
 from replay.datasets import data_folder
-from windwatch.inputs import Labels
+from windwatch.tables.inputs import LabelSources
 
 _CODES = ("62=FF", "80=EF", "228=AF", "9=GF", "60=MF")
 _AVERAGES = ("windspeed", "Rotation", "Power", "reactive Power", "blade angle A")
@@ -27,14 +27,14 @@ def _turbine(until: str | None = None) -> Batch:
 
 
 def _labelled(batch: Batch) -> list[Labelled]:
-    return Labels(labels=data_folder() / "enercon/fault_data.csv").streams([{"T": batch}])
+    return LabelSources(labels=data_folder() / "enercon/fault_data.csv").streams([{"T": batch}])
 
 
-def published_course(method: str) -> Course:
+def published_course(method: str) -> FaultDataset:
     """The 29 features, with each classifier's usual options."""
     temperatures = [n for n in _turbine().channels if "temp" in n and ": Blade" not in n]
     batch = only(_turbine(), [*(f"WEC: ava. {name}" for name in _AVERAGES), *temperatures])
-    return prepare_course(
+    return prepare_dataset(
         _labelled(batch), FaultSettings(method, history=False, group=_INVERTERS, search=0)
     )
 
@@ -49,7 +49,7 @@ def sampled() -> str:
             "svm", group=_INVERTERS, memory=(12, 36, 288, 1500)
         ),
     }
-    courses |= {name: prepare_course(_labelled(_turbine()), one) for name, one in ours.items()}
+    courses |= {name: prepare_dataset(_labelled(_turbine()), one) for name, one in ours.items()}
     body = [
         [
             name,
@@ -64,14 +64,14 @@ def sampled() -> str:
 
 
 def _logged(batch: Batch) -> list[Labelled]:
-    log = Labels(status=data_folder() / "enercon/status_data_wec.csv", code=_CODES)
+    log = LabelSources(status=data_folder() / "enercon/status_data_wec.csv", code=_CODES)
     return log.streams([{"T": batch}], widen=True)
 
 
 def stream(labelled: Callable[[Batch], list[Labelled]] = _labelled, **options: Any) -> Verdict:
     streams = labelled(_turbine("2015-01-16"))
     return held_out_periods(
-        prepare_course(streams, FaultSettings(group=_INVERTERS, **options)), streams
+        prepare_dataset(streams, FaultSettings(group=_INVERTERS, **options)), streams
     )
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from benchmarks.common import TEXTBOOK, only, recording, table
-from monitors.clock import SECOND, format_duration, parse_time
+from monitors.core.clock import SECOND, format_duration, parse_time
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.evaluation.events import without_events

@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 
 from benchmarks.common import TEXTBOOK, only, rows, table
-from monitors.batch import Batch
-from monitors.clock import SECOND, parse_time
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND, parse_time
+from monitors.core.protocol import score_in_blocks
 from monitors.detection.fitting import fit_detection
 from monitors.detection.model import DetectionModel
 from monitors.detection.settings import Settings
-from monitors.protocol import score_in_blocks
 
 POWER, AMBIENT = "WEC: ava. Power", "CS101 : Ambient temp."
 CONTEXT = ("WEC: ava. windspeed", "WEC: ava. Rotation", POWER, AMBIENT)

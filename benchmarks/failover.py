@@ -27,19 +27,19 @@ from benchmarks.rig import (
     wait_for,
     worker,
 )
-from monitors.batch import Batch
-from monitors.statecodec import decode_state
+from monitors.core.batch import Batch
+from monitors.files.statecodec import decode_state
 from replay.publisher import Outgoing, deliver, publish
-from stream.address import BrokerAddress
-from stream.history import History
-from stream.jetstream.checkpoints import Entry
-from stream.jetstream.connection import connect
-from stream.jetstream.layout import ALARMS, SAMPLES, STATES
-from stream.jetstream.settings import ClusterSettings
-from stream.messages import Message, encode_message
-from stream.store import Store
+from stream.messages.samples import Message, encode_message
+from stream.messages.topics import topic_for
+from stream.storage.history import History
+from stream.storage.store import Store
 from stream.tasks import in_background
-from stream.topics import topic_for
+from stream.transports.address import BrokerAddress
+from stream.transports.jetstream.checkpoints import Entry
+from stream.transports.jetstream.connection import connect
+from stream.transports.jetstream.layout import ALARMS, SAMPLES, STATES
+from stream.transports.jetstream.settings import ClusterSettings
 
 _TURBINES, _PERIOD, _MOST_ROWS = 40, 0.25, 4000  # the period is in seconds
 _PARTITIONS = ClusterSettings().partitions

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import rows, table
-from monitors.batch import Batch
-from monitors.evaluation.lives import phm_score
+from monitors.core.batch import Batch
+from monitors.core.protocol import score_in_blocks
+from monitors.evaluation.remaining_life import phm_score
 from monitors.prognosis.fitting import fit_rul
 from monitors.prognosis.settings import RulSettings
-from monitors.protocol import score_in_blocks
 from replay.datasets import data_folder
-from windwatch.lives import judge_lives
+from windwatch.modelling.life_evaluation import judge_lives
 
 
 def _runs() -> dict[str, Batch]:

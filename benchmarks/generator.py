@@ -7,18 +7,18 @@ from functools import cache
 import numpy as np
 
 from benchmarks.common import table
-from monitors.arrays import Floats, Ints
-from monitors.batch import Batch
+from monitors.core.arrays import Floats, Ints
+from monitors.core.batch import Batch
+from monitors.core.protocol import HEALTHY, Event, score_in_blocks
 from monitors.diagnosis.classifiers.classifier import Lesson
 from monitors.diagnosis.classifiers.incremental import LearnPlusPlus
 from monitors.diagnosis.examples import Examples
-from monitors.diagnosis.fitting import fit_faults, prepare_course
-from monitors.diagnosis.labels import HEALTHY, Labelled
+from monitors.diagnosis.fitting import fit_faults, prepare_dataset
+from monitors.diagnosis.labels import Labelled
 from monitors.diagnosis.model import FaultModel
 from monitors.diagnosis.settings import FaultSettings
 from monitors.diagnosis.updating import update_faults
 from monitors.evaluation.events import during
-from monitors.protocol import Event, score_in_blocks
 from replay.simulator.generator_sensors import (
     CHANNELS,
     SCENARIO,
@@ -44,7 +44,7 @@ def _streams(seed: int, number: int) -> list[Labelled]:
 def model(seed: int) -> FaultModel:
     """What `faults fit` and two `faults update` give."""
     settings = FaultSettings("learn++", generator=CHANNELS, search=0, seed=seed)
-    first = fit_faults(prepare_course(_streams(seed, 1), settings))
+    first = fit_faults(prepare_dataset(_streams(seed, 1), settings))
     return update_faults(update_faults(first, _streams(seed, 2)), _streams(seed, 3))
 
 

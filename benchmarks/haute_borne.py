@@ -3,10 +3,10 @@
 import numpy as np
 
 from benchmarks.common import only, recording, table
-from monitors.batch import Batch
-from monitors.clock import SECOND, format_duration, parse_time
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND, format_duration, parse_time
+from monitors.core.protocol import score_in_blocks
 from monitors.performance.model import CurveSettings, PowerCurveModel, fit_power_curve
-from monitors.protocol import score_in_blocks
 
 _LOSS = 0.15
 

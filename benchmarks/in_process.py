@@ -18,12 +18,12 @@ from sklearn.preprocessing import StandardScaler
 
 from benchmarks.common import TEXTBOOK, table
 from benchmarks.rig import COMPONENTS, TRAINING_ROWS, default_model, megabytes, simulated
-from monitors.arrays import Floats
-from monitors.batch import Batch
+from monitors.core.arrays import Floats
+from monitors.core.batch import Batch
+from monitors.core.protocol import score_in_blocks
 from monitors.detection.fitting import fit_detection
 from monitors.detection.model import DetectionModel
 from monitors.detection.settings import Settings
-from monitors.protocol import score_in_blocks
 from monitors.vibration.features import fifteen_features
 
 _SIGMA, _ROUNDS, _FARM = 5.0, 15, 100

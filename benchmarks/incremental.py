@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks.common import rows, table
-from monitors.arrays import Floats, Ints
+from monitors.core.arrays import Floats, Ints
 from monitors.diagnosis.calibration import Scaler
 from monitors.diagnosis.classifiers.classifier import Classifier, Lesson
 from monitors.diagnosis.classifiers.incremental import LearnPlusPlus

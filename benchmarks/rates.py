@@ -21,10 +21,10 @@ from benchmarks.rig import (
     worker,
 )
 from monitors.errors import InputError
-from stream.address import BrokerAddress
-from stream.frames import encode_frame
-from stream.history import History
-from stream.messages import Message, encode_message
+from stream.messages.frames import encode_frame
+from stream.messages.samples import Message, encode_message
+from stream.storage.history import History
+from stream.transports.address import BrokerAddress
 
 _ROUNDS = 5
 _Load = list[tuple[str, bytes]]

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import TEXTBOOK, rows, table
+from monitors.core.protocol import score_in_blocks
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.detection.validation import validate_detection
 from monitors.prognosis.fitting import fit_rul, hindsight_accuracy
 from monitors.prognosis.settings import RulSettings
-from monitors.protocol import score_in_blocks
 
 _WORKBOOK = "turbines-10s/data.xlsx"
 _FAULTY_ROWS = {"No.14WT": 357, "No.39WT": 469}

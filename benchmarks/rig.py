@@ -17,15 +17,15 @@ from pathlib import Path
 
 import numpy as np
 
-from monitors.batch import Batch
-from monitors.clock import SECOND, parse_time
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND, parse_time
+from monitors.core.protocol import Model
 from monitors.detection.fitting import fit_detection
 from monitors.detection.model import DetectionModel
 from monitors.detection.settings import Settings
-from monitors.modelfile import save_model
-from monitors.protocol import Model
-from stream.address import BrokerAddress
-from stream.broker import free_port
+from monitors.files.modelfile import save_model
+from stream.transports.address import BrokerAddress
+from stream.transports.trial_broker import free_port
 
 CHANNELS = tuple(f"channel_{number:02}" for number in range(25))
 TRAINING_ROWS, COMPONENTS = 1570, 4

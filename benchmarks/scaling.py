@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.common import table
 from replay.datasets import data_folder
-from stream.broker import embedded_broker
+from stream.transports.trial_broker import embedded_broker
 
 _FIT = ["--until", "2014-09-01", "--channel", "*temp*", "--producing", "WEC: ava. Power>50"]
 

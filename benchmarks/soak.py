@@ -31,13 +31,13 @@ from benchmarks.rig import (
     wait_for,
     worker,
 )
-from monitors.batch import Batch
-from monitors.clock import SECOND, format_time
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND, format_time
 from monitors.vibration.waveform import Waveform
-from stream.address import BrokerAddress
-from stream.messages import Message, encode_message
+from stream.messages.samples import Message, encode_message
+from stream.messages.waveforms import encode_waveform
 from stream.tasks import in_background
-from stream.waveforms import encode_waveform
+from stream.transports.address import BrokerAddress
 
 _PERIOD, _SCRAPE = 10, 15  # seconds
 _WARM_UP, _PLAIN = 30, 90  # seconds

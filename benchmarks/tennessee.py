@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import TEXTBOOK, only, rows, table
-from monitors.batch import Batch
+from monitors.core.batch import Batch
+from monitors.core.protocol import score_in_blocks
 from monitors.detection.fitting import fit_detection
 from monitors.detection.methods import DETECTORS
 from monitors.detection.settings import Settings
-from monitors.protocol import score_in_blocks
 
 FAULTS = (1, 5, 7, 11, 13, 17, 19, 21)
 _ONSET = 160  # row

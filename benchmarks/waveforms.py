@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from benchmarks.common import rows, table
-from monitors.clock import format_time
+from monitors.core.clock import format_time
 from monitors.vibration.envelope import envelope, in_shaft_angle, line_spectrum
 from monitors.vibration.features import extract_features
 from monitors.vibration.kurtosis import most_impulsive_band

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from dashboards import pipeline_alerts
-from stream.view import Alert
+from stream.scoring.view import Alert
 from windwatch.views import VIEWS
 
 ALERTS = (*(alert for view in VIEWS.values() for alert in view.alerts), *pipeline_alerts.ALERTS)

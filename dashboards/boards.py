@@ -9,7 +9,7 @@ from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import dashboard as models
 
 from dashboards.panels import SOURCE, alert_list, chart, listing, mappings, number, timeline
-from stream.watch import Attention
+from stream.scoring.turbine_monitor import Attention
 from windwatch.views import VIEWS
 
 _COLOURS = ("green", "blue", "yellow", "orange", "red")

@@ -1,6 +1,6 @@
 """Alerts about the way from the turbine to the score."""
 
-from stream.view import Alert
+from stream.scoring.view import Alert
 
 _STALLED = "(windwatch_broker_connected == 0 or windwatch_store_writable == 0)"
 

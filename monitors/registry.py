@@ -1,10 +1,10 @@
 """Every kind of model, by the name that its files carry."""
 
+from monitors.core.protocol import Model
 from monitors.detection.model import DetectionModel
 from monitors.diagnosis.model import FaultModel
 from monitors.performance.model import PowerCurveModel
 from monitors.prognosis.model import RulModel
-from monitors.protocol import Model
 
 KINDS: dict[str, type[Model]] = {
     DetectionModel.kind: DetectionModel,

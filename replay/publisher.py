@@ -14,16 +14,16 @@ import aiomqtt
 import msgspec
 import numpy as np
 
-from monitors.batch import Batch
+from monitors.core.batch import Batch
 from monitors.errors import InputError, ServiceError, one_of
-from replay.reading.recording import Reels
+from replay.reading.recording import LazyRecording
 from replay.reading.snapshots import Snapshot
 from replay.schedule import Schedule
-from stream.address import BrokerAddress
-from stream.frames import encode_frame
-from stream.messages import Message, encode_message
-from stream.topics import REPAIR, SOURCES, topic_for
-from stream.waveforms import encode_waveform
+from stream.messages.frames import encode_frame
+from stream.messages.samples import Message, encode_message
+from stream.messages.topics import REPAIR, SOURCES, topic_for
+from stream.messages.waveforms import encode_waveform
+from stream.transports.address import BrokerAddress
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ def parse_speed(speed: str | float) -> float:
 
 
 async def publish(
-    recording: Reels,
+    recording: LazyRecording,
     broker: BrokerAddress,
     speed: float = 1.0,
     source: str = "scada",
@@ -134,7 +134,7 @@ def _client(broker: BrokerAddress) -> aiomqtt.Client:
 
 
 async def _paced(
-    recording: Reels,
+    recording: LazyRecording,
     speed: float,
     source: str,
     loop: bool,

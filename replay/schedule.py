@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitors.batch import Timed, usual_period
-from monitors.clock import SECOND
-from replay.reading.recording import Reels
-from stream.messages import Message
+from monitors.core.batch import Timed, usual_period
+from monitors.core.clock import SECOND
+from replay.reading.recording import LazyRecording
+from stream.messages.samples import Message
 
 _MOST_ROWS, _MOST_CELLS = 500, 20_000  # in one frame, which keeps it under about 500 kB
 
@@ -16,7 +16,7 @@ _MOST_ROWS, _MOST_CELLS = 500, 20_000  # in one frame, which keeps it under abou
 class Schedule:
     """One pass through a recording, as a new run. Its clock is seconds since the first sample."""
 
-    def __init__(self, recording: Reels, frames: bool = True) -> None:
+    def __init__(self, recording: LazyRecording, frames: bool = True) -> None:
         self._frames = frames
         self._recording = recording
         self._run = secrets.token_hex(6)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from monitors.clock import parse_time
+from monitors.core.clock import parse_time
+from monitors.core.names import matches
 from monitors.errors import InputError
-from monitors.names import matches
 
 USUAL_PERIOD = "10s"  # between rows that have no time
 

@@ -8,12 +8,12 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from typing import Protocol
 
-from stream.assignment import Assignment
-from stream.cursor import Cursor
-from stream.fleet import Fleet, Tally, Update
-from stream.intake import Arrival, Intake
-from stream.store import Store
-from stream.watch import Record, Watch
+from stream.messages.cursor import Cursor
+from stream.messages.intake import Arrival, Intake
+from stream.scoring.assignment import Assignment
+from stream.scoring.fleet import Fleet, Tally, Update
+from stream.scoring.turbine_monitor import Record, TurbineMonitor
+from stream.storage.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -105,11 +105,11 @@ class Worker:
         """Seconds spent on scoring and storing."""
         return self.tally.busy + self.store.busy
 
-    def turbines(self) -> Iterator[list[Watch]]:
+    def turbines(self) -> Iterator[list[TurbineMonitor]]:
         """The watches of each turbine that has had a sample. Scoring may go on meanwhile."""
         return (some for shard in list(self.shards) for some in shard.fleet.turbines())
 
-    def watches_of(self, turbine: str) -> list[Watch]:
+    def watches_of(self, turbine: str) -> list[TurbineMonitor]:
         return [watch for shard in self.shards for watch in shard.fleet.watches_of(turbine)]
 
     async def run(self) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from stream.broker import embedded_broker
+from stream.transports.trial_broker import embedded_broker
 from tests.support.processes import Processes, start_mosquitto
 
 settings.register_profile(

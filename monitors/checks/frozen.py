@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, Mask
-from monitors.memory import Fields, Memory, blank_memory
-from monitors.spans import Spans
+from monitors.core.arrays import Floats, Ints, Mask
+from monitors.core.memory import Fields, Memory, blank_memory
+from monitors.core.spans import Spans
 
 _MARGIN = 2.5  # over the most that health has shown
 _FEWEST_REPEATS = 3

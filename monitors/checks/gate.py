@@ -7,14 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Column, Floats, Ints, Mask, complete
-from monitors.batch import Batch
 from monitors.checks.conditions import Condition
 from monitors.checks.holding import hold, nothing_held
-from monitors.clock import SECOND, parse_duration
-from monitors.memory import Fields, Memory, blank_memory
-from monitors.protocol import MISSING, OK
-from monitors.spans import Spans
+from monitors.core.arrays import Column, Floats, Ints, Mask, complete
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND, parse_duration
+from monitors.core.memory import Fields, Memory, blank_memory
+from monitors.core.protocol import MISSING, OK
+from monitors.core.spans import Spans
 
 _STATUSES = np.array([OK, "idle", "curtailed", "settling", MISSING], dtype=object)
 _IDLE, _CURTAILED, _SETTLING, _MISSING = range(1, 5)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitors.arrays import Floats, has_gaps
-from monitors.spans import Spans
+from monitors.core.arrays import Floats, has_gaps
+from monitors.core.spans import Spans
 
 _LONGEST_HOLD = 3  # samples
 

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, Mask
 from monitors.checks.frozen import FrozenCheck
 from monitors.checks.sentinels import is_sentinel, spans_outside
-from monitors.memory import Fields, Memory
-from monitors.spans import Spans
+from monitors.core.arrays import Floats, Ints, Mask
+from monitors.core.memory import Fields, Memory
+from monitors.core.spans import Spans
 
 # A sensor's fault is its position here. 0 is none.
 FAULTS = ("", "sentinel", "out_of_range", "frozen", "moved", "missing")

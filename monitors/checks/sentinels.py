@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitors.arrays import Floats, Mask
+from monitors.core.arrays import Floats, Mask
 
 _SCALES = (1, 10, 100)  # a 16-bit register at its end, in units, tenths or hundredths
 _SENTINELS = np.unique(

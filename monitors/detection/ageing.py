@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from msgspec import Struct
 
-from monitors.arrays import Floats, has_gaps
+from monitors.core.arrays import Floats, has_gaps
 
 _LONGEST_BLOCK = 144  # samples
 _BLOCKS = 30  # remembered, and fewest in training

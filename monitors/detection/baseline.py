@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 from monitors.detection.imputation import draw_missing, fill_missing, learn_covariance, precision_of
 from monitors.detection.methods import DETECTORS
 from monitors.detection.methods.detector import Detector

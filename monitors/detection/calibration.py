@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, thinned
+from monitors.core.arrays import Floats, thinned
+from monitors.core.smoothing import empty_window, moving_average
 from monitors.detection.baseline import Baseline
 from monitors.detection.imputation import draw_missing
 from monitors.detection.limits import quantile_limits
-from monitors.smoothing import empty_window, moving_average
 
 _SHARES = (0.0, 0.1, 0.2, 0.35, 0.5)  # of a row that is missing
 _TRIAL_ROWS = 400  # of each fold

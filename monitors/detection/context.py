@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Mask
 from monitors.checks.holding import hold, nothing_held
 from monitors.checks.sentinels import spans_outside
-from monitors.memory import Fields, Memory
-from monitors.smoothing import decaying_sum
-from monitors.spans import Spans
+from monitors.core.arrays import Floats, Mask
+from monitors.core.memory import Fields, Memory
+from monitors.core.smoothing import decaying_sum
+from monitors.core.spans import Spans
 
 # In samples. Mixed by the regression, they stand for any thermal lag from minutes to days.
 _HALF_LIVES = (3, 12, 48, 144)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, Mask, times_matrix
+from monitors.core.arrays import Floats, Ints, Mask, times_matrix
 from monitors.detection.baseline import Baseline
 from monitors.detection.imputation import fill_missing, steady_offsets
 from monitors.detection.preparation import Preparation, Prepared

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitors.alarms import AlarmRule
-from monitors.arrays import Floats, contiguous_folds
-from monitors.batch import Batch
+from monitors.core.alarms import AlarmRule
+from monitors.core.arrays import Floats, contiguous_folds
+from monitors.core.batch import Batch
 from monitors.detection.ageing import Ageing
 from monitors.detection.baseline import Baseline, residual_std
 from monitors.detection.calibration import Limits, Trial, learn_allowance
+from monitors.detection.context_estimate import ContextEstimate
 from monitors.detection.methods import DETECTORS
 from monitors.detection.model import DetectionModel
 from monitors.detection.regression import Regression
 from monitors.detection.settings import Settings
-from monitors.detection.stand_in import StandIn
 from monitors.detection.training import prepare_training
 from monitors.errors import one_of
 
@@ -51,7 +51,7 @@ def fit_detection(
     # With lags, one spike is in several rows.
     alarm = replace(alarm, fastest=min(alarm.fastest + settings.lags, alarm.persistence))
     ageing = Ageing.fit(np.concatenate([z for _, z in trials]))
-    stand_in = StandIn.fit(features, regressors) if regressors.size else None
+    stand_in = ContextEstimate.fit(features, regressors) if regressors.size else None
     return DetectionModel(
         training, settings, data.preparation, baseline, limits, smooth, alarm, ageing, stand_in
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitors.arrays import Floats, Mask, complete, runs
+from monitors.core.arrays import Floats, Mask, complete, runs
 
 LONGEST_INTERPOLATED = 3  # samples
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, has_gaps, times_matrix
+from monitors.core.arrays import Floats, Ints, has_gaps, times_matrix
 
 _RIDGE = 1e-6  # for channels that copy each other
 _MOST_ROUNDS = 60

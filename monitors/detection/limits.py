@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 
 # Statistics are in healthy variances. Anything smaller than this is rounding, as when one channel
 # copies another and leaves no residual.

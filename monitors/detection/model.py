@@ -10,23 +10,23 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from monitors.alarms import GROSS, AlarmRule, AlarmState
-from monitors.arrays import Column, Floats, Ints, Mask, has_gaps, last_true
-from monitors.batch import Batch, concatenate
 from monitors.checks.sensors import FAULTS
-from monitors.clock import format_duration
+from monitors.core.alarms import GROSS, AlarmRule, AlarmState
+from monitors.core.arrays import Column, Floats, Ints, Mask, has_gaps, last_true
+from monitors.core.batch import Batch, concatenate
+from monitors.core.clock import format_duration
+from monitors.core.memory import Memory, blank_memory, recall, records_of
+from monitors.core.protocol import Results, Training, spread
+from monitors.core.smoothing import empty_window, window_means
+from monitors.core.spans import Spans
 from monitors.detection.ageing import Ageing, AgeingState, misfit_of
 from monitors.detection.baseline import Baseline
 from monitors.detection.calibration import Limits
+from monitors.detection.context_estimate import ContextEstimate
 from monitors.detection.explanation import Explainer
 from monitors.detection.preparation import Preparation, Prepared
 from monitors.detection.settings import Settings
-from monitors.detection.stand_in import StandIn
 from monitors.errors import listing
-from monitors.memory import Memory, blank_memory, recall, records_of
-from monitors.protocol import Results, Training, spread
-from monitors.smoothing import empty_window, window_means
-from monitors.spans import Spans
 
 _JUST_OVER = float(np.nextafter(1, 2))
 _NO_CHANNEL = np.array([""], dtype=object)
@@ -51,7 +51,7 @@ class DetectionModel:
     smooth: int
     alarm: AlarmRule
     ageing: Ageing
-    stand_in: StandIn | None  # of a model with context
+    stand_in: ContextEstimate | None  # of a model with context
 
     @cached_property
     def channels(self) -> tuple[str, ...]:
@@ -62,7 +62,7 @@ class DetectionModel:
         """The window holds the latest statistics and their limits."""
         return blank_memory(self.preparation.start() | {"window": empty_window(self.smooth, 4)})
 
-    def start(self) -> DetectionState:
+    def start(self, turbine: str = "") -> DetectionState:
         return DetectionState(self._blank.tobytes(), AlarmState(), AgeingState())
 
     def score(self, batch: Batch, state: DetectionState) -> tuple[Results, DetectionState]:

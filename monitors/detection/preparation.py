@@ -7,15 +7,15 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta, Struct
 
-from monitors.arrays import Column, Floats, Ints, Mask, has_gaps
-from monitors.batch import Batch
 from monitors.checks.gate import Gate
 from monitors.checks.sensors import FROZEN, MOVED, SensorCheck
+from monitors.core.arrays import Column, Floats, Ints, Mask, has_gaps
+from monitors.core.batch import Batch
+from monitors.core.memory import Fields, Memory, blank_memory
+from monitors.core.protocol import MISSING, OUT_OF_CONTEXT
+from monitors.core.spans import Spans
 from monitors.detection.context import Context
 from monitors.detection.settings import MOST_LAGS
-from monitors.memory import Fields, Memory, blank_memory
-from monitors.protocol import MISSING, OUT_OF_CONTEXT
-from monitors.spans import Spans
 
 LEAST_KNOWN = 0.5  # share of the watched channels that a sample needs for a score
 

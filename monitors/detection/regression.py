@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, contiguous_folds, row_sums, times_matrix
+from monitors.core.arrays import Floats, contiguous_folds, row_sums, times_matrix
 
 _RIDGE = 0.01  # of a regressor's variance
 _DOUBTS = (0.0, 0.1, 0.3, 1.0)

@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitors.arrays import Floats, Mask, complete
-from monitors.batch import Batch, all_channels, usual_period
+from monitors.checks.channel_kinds import CONSTANT, why_no_measurement, why_unusable, wraps
 from monitors.checks.conditions import parse_range
 from monitors.checks.gate import Gate
 from monitors.checks.sensors import SensorCheck
 from monitors.checks.sentinels import without_sentinels
-from monitors.checks.survey import CONSTANT, why_no_measurement, why_unusable, wraps
+from monitors.core.arrays import Floats, Mask, complete
+from monitors.core.batch import Batch, all_channels, usual_period
+from monitors.core.names import matches
+from monitors.core.protocol import Training
 from monitors.detection.context import Context
 from monitors.detection.gaps import interpolate_short_gaps, longest_window, slowest_clock
 from monitors.detection.preparation import Preparation, encode_angles
 from monitors.detection.settings import Settings
 from monitors.errors import InputError, listing, require_channels
-from monitors.names import matches
-from monitors.protocol import Training
 
 FEWEST_ROWS = 20
 

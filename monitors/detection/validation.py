@@ -6,13 +6,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from monitors.arrays import FOLDS, contiguous_folds
-from monitors.batch import Batch
+from monitors.core.arrays import FOLDS, contiguous_folds
+from monitors.core.batch import Batch
+from monitors.core.protocol import OK, Results, join_results, score_in_blocks
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
 from monitors.evaluation.scorecard import average_run_length
-from monitors.protocol import OK, Results, join_results, score_in_blocks
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from monitors.arrays import Floats, Mask, last_true
+from monitors.core.arrays import Floats, Mask, last_true
 
 _FURTHEST = 1e6  # standard deviations; single precision must hold its square
 _LOWEST_THRESHOLD = 0.05

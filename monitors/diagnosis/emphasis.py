@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints
+from monitors.core.arrays import Floats, Ints
 from monitors.diagnosis.classifiers.classifier import Lesson
 
 _MOST_FEATURES = 100

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import FOLDS, Floats, Ints, Mask
+from monitors.core.arrays import FOLDS, Floats, Ints, Mask
 from monitors.diagnosis.features import FeatureMap
 from monitors.diagnosis.labels import Labelled, label_rows, periods
 from monitors.diagnosis.settings import FaultSettings

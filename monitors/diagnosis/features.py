@@ -8,17 +8,17 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, row_sums, thinned
-from monitors.batch import Batch, all_channels
+from monitors.checks.channel_kinds import why_no_measurement, why_unusable
 from monitors.checks.sentinels import is_sentinel, without_sentinels
-from monitors.checks.survey import why_no_measurement, why_unusable
+from monitors.core.arrays import Floats, Ints, row_sums, thinned
+from monitors.core.batch import Batch, all_channels
+from monitors.core.names import EVENT_PREFIX, matches
+from monitors.core.smoothing import decaying_sum, empty_window, moving_average
 from monitors.detection.model import DetectionModel, DetectionState
 from monitors.diagnosis.observers import RESIDUALS, ObserverBank, ObserverState
 from monitors.diagnosis.settings import FaultSettings
 from monitors.errors import InputError
-from monitors.names import EVENT_PREFIX, matches
 from monitors.prognosis.model import residual_of
-from monitors.smoothing import decaying_sum, empty_window, moving_average
 
 _WINDOW = 6  # samples, for the scatter
 _ALIKE, _MOST_PAIRS = 0.7, 40

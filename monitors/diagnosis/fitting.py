@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from monitors.alarms import AlarmRule
-from monitors.arrays import FOLDS, Floats, Ints
-from monitors.batch import Batch
+from monitors.core.alarms import AlarmRule
+from monitors.core.arrays import FOLDS, Floats, Ints
+from monitors.core.batch import Batch
+from monitors.core.protocol import BLOCK_ROWS, HEALTHY, Training
 from monitors.detection.model import DetectionModel
 from monitors.diagnosis.calibration import CLEAR_AFTER, Calibration, Scaler, threshold_for
 from monitors.diagnosis.classifiers import CLASSIFIERS
@@ -17,14 +18,13 @@ from monitors.diagnosis.classifiers.classifier import Classifier, Lesson
 from monitors.diagnosis.emphasis import Emphasis
 from monitors.diagnosis.examples import Examples
 from monitors.diagnosis.features import FeatureMap
-from monitors.diagnosis.labels import HEALTHY, UNKNOWN, Labelled, fault_names
+from monitors.diagnosis.labels import UNKNOWN, Labelled, fault_names
 from monitors.diagnosis.model import FaultModel
 from monitors.diagnosis.novelty import Novelty
 from monitors.diagnosis.observers import ObserverBank
 from monitors.diagnosis.settings import FaultSettings
 from monitors.errors import InputError, one_of
 from monitors.evaluation.events import during, events_of
-from monitors.protocol import BLOCK_ROWS, Training
 
 MONTH = 30.44 * 86400  # seconds
 _SEARCH_ROWS = 1500
@@ -32,7 +32,7 @@ _CLEAR_GAIN = 0.05  # over the usual options; with few events, a smaller one is 
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class FaultDataset:
     """What is common to all the models of one set of recordings."""
 
     names: tuple[str, ...]
@@ -42,12 +42,12 @@ class Course:
     settings: FaultSettings
 
 
-def prepare_course(
+def prepare_dataset(
     streams: Sequence[Labelled],
     settings: FaultSettings,
     barred: Collection[str] = (),
     detector: DetectionModel | None = None,
-) -> Course:
+) -> FaultDataset:
     one_of("--method", settings.method, CLASSIFIERS)
     batches = [batch for _, batch, _ in streams]
     observers = None
@@ -56,7 +56,7 @@ def prepare_course(
     features, left_out = FeatureMap.fit(batches, settings, barred, detector, observers)
     names, examples = examples_of(streams, features, settings)
     training = Training.of(batches, len(examples), left_out)
-    return Course(names, features, examples, training, settings)
+    return FaultDataset(names, features, examples, training, settings)
 
 
 def examples_of(
@@ -88,7 +88,7 @@ def _only_health(stream: Labelled) -> Batch:
     return Batch(batch.times, batch.channels, np.where(faulty[:, None], np.nan, batch.values))
 
 
-def fit_faults(course: Course, examples: Examples | None = None) -> FaultModel:
+def fit_faults(course: FaultDataset, examples: Examples | None = None) -> FaultModel:
     """On all of a course, or on some of its examples."""
     examples, settings = examples or course.examples, course.settings
     method, random = CLASSIFIERS[settings.method], np.random.default_rng(settings.seed)
@@ -135,7 +135,7 @@ def held_out_scores(
 
 
 def lesson_of(
-    course: Course, features: Floats, classes: Ints, seed: int
+    course: FaultDataset, features: Floats, classes: Ints, seed: int
 ) -> tuple[Scaler, Emphasis, Lesson]:
     scaler = Scaler.fit(features, course.features.one_unit)
     lesson = Lesson(

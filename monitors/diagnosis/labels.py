@@ -6,14 +6,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from monitors.arrays import Ints, Mask
-from monitors.batch import Batch
-from monitors.clock import SECOND
+from monitors.core.arrays import Ints, Mask
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND
+from monitors.core.protocol import Event
 from monitors.diagnosis.settings import FaultSettings
 from monitors.evaluation.events import during, events_of
-from monitors.protocol import Event
 
-HEALTHY, UNKNOWN, ANY_FAULT = "healthy", "unknown", "fault"
+UNKNOWN, ANY_FAULT = "unknown", "fault"
 
 Labelled: TypeAlias = tuple[str, Batch, Sequence[Event]]  # a turbine, its rows, and the events
 

@@ -1,23 +1,22 @@
 """The fault classifier as a monitor."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from monitors.alarms import AlarmRule, AlarmState
-from monitors.arrays import Column, Floats, Mask
-from monitors.batch import Batch
+from monitors.core.alarms import AlarmRule, AlarmState
+from monitors.core.arrays import Column, Floats, Mask
+from monitors.core.batch import Batch
+from monitors.core.protocol import HEALTHY, MISSING, OK, Results, Training, spread
 from monitors.diagnosis.calibration import Calibration, Scaler
 from monitors.diagnosis.classifiers.classifier import Classifier
 from monitors.diagnosis.emphasis import Emphasis
 from monitors.diagnosis.features import FeatureMap, FeatureState
-from monitors.diagnosis.labels import HEALTHY, UNKNOWN
+from monitors.diagnosis.labels import UNKNOWN
 from monitors.diagnosis.novelty import Novelty
 from monitors.diagnosis.settings import FaultSettings
 from monitors.diagnosis.verdict import Standing, debounce
-from monitors.protocol import MISSING, OK, Results, Training, spread
 
 PROBABILITY_PREFIX = "p_"
 
@@ -51,7 +50,7 @@ class FaultModel:
         borrowed = self.features.detector.channels if self.features.detector else ()
         return tuple(dict.fromkeys([*self.features.own_channels, *borrowed]))
 
-    def start(self) -> FaultState:
+    def start(self, turbine: str = "") -> FaultState:
         return FaultState(self.features.start(), AlarmState(), Standing())
 
     def score(self, batch: Batch, state: FaultState) -> tuple[Results, FaultState]:
@@ -120,9 +119,3 @@ def _reported(missing: dict[str, Mask]) -> Column:
     for row in np.flatnonzero(anything):
         found[row] = [{"channel": name, "fault": MISSING} for name in missing if missing[name][row]]
     return found
-
-
-def likely_fault(diagnoses: Sequence[Results], time: int) -> str:
-    """The first fault that these classifiers name at a time, or nothing."""
-    named = (name for one in diagnoses for name in one.columns["fault"][one.times == time])
-    return next((name for name in named if name not in ("", HEALTHY)), "")

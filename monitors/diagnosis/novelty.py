@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import FOLDS, Floats, Ints, Mask, squared_distances, thinned
+from monitors.core.arrays import FOLDS, Floats, Ints, Mask, squared_distances, thinned
 
 _EXAMPLES = 200  # of each class
 _TAIL, _MARGIN = 0.002, 1.5

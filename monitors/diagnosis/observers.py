@@ -13,9 +13,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from monitors.arrays import Floats, row_sums
-from monitors.batch import Batch, usual_period
-from monitors.clock import SECOND
+from monitors.core.arrays import Floats, row_sums
+from monitors.core.batch import Batch, usual_period
+from monitors.core.clock import SECOND
 from monitors.errors import InputError, require_channels
 
 RESIDUALS = 18

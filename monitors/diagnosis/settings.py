@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from monitors.clock import parse_duration
+from monitors.core.clock import parse_duration
 from monitors.errors import InputError, one_of
 
 

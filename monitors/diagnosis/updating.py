@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitors.arrays import Floats
-from monitors.batch import all_channels
+from monitors.core.arrays import Floats
+from monitors.core.batch import all_channels
+from monitors.core.protocol import Model, Training
 from monitors.diagnosis.calibration import Calibration
 from monitors.diagnosis.classifiers.classifier import Lesson
 from monitors.diagnosis.classifiers.incremental import LearnPlusPlus
@@ -15,8 +16,7 @@ from monitors.diagnosis.labels import Labelled
 from monitors.diagnosis.model import FaultModel
 from monitors.diagnosis.novelty import Novelty
 from monitors.errors import InputError, require_channels
-from monitors.modelfile import fingerprint
-from monitors.protocol import Model, Training
+from monitors.files.modelfile import fingerprint
 
 
 def update_faults(old: Model, streams: Sequence[Labelled]) -> FaultModel:

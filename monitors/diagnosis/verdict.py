@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, Mask
+from monitors.core.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)

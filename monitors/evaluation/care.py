@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from monitors.arrays import Mask
+from monitors.core.arrays import Mask
 
 _CRITICAL = 72  # net flagged rows
 

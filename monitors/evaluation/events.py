@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitors.arrays import Ints, Mask, runs
-from monitors.batch import Batch, usual_period
-from monitors.clock import SECOND
-from monitors.protocol import Event
+from monitors.core.arrays import Ints, Mask, runs
+from monitors.core.batch import Batch, usual_period
+from monitors.core.clock import SECOND
+from monitors.core.protocol import Event
 
 
 def events_of(turbine: str, batch: Batch, events: Iterable[Event]) -> list[Event]:

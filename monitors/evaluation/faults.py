@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitors.alarms import AlarmRule, AlarmState
-from monitors.arrays import FOLDS, Floats, Ints, Mask, runs, thinned
-from monitors.clock import SECOND
+from monitors.core.alarms import AlarmRule, AlarmState
+from monitors.core.arrays import FOLDS, Floats, Ints, Mask, runs, thinned
+from monitors.core.clock import SECOND
+from monitors.core.protocol import HEALTHY
 from monitors.diagnosis.classifiers import CLASSIFIERS
-from monitors.diagnosis.fitting import MONTH, Course, fit_faults, lesson_of, scores_of, tune
-from monitors.diagnosis.labels import HEALTHY, Labelled, events_named
+from monitors.diagnosis.fitting import MONTH, FaultDataset, fit_faults, lesson_of, scores_of, tune
+from monitors.diagnosis.labels import Labelled, events_named
 from monitors.errors import InputError
 from monitors.evaluation.events import during
 
@@ -51,7 +52,7 @@ class Verdict:
     alarms: Alarms | None = None
 
 
-def held_out_periods(course: Course, streams: Sequence[Labelled]) -> Verdict:
+def held_out_periods(course: FaultDataset, streams: Sequence[Labelled]) -> Verdict:
     """Every row at the true class balance, judged by a whole model of the other periods."""
     examples = course.examples
     chances, over = np.zeros(examples.truth.shape), np.zeros(examples.faults.shape, dtype=bool)
@@ -74,7 +75,7 @@ def held_out_periods(course: Course, streams: Sequence[Labelled]) -> Verdict:
     return _verdict("periods", course, examples.truth, chances, flags, named, alarms)
 
 
-def sampled_rows(course: Course, split: str, healthy_rows: int, repeats: int) -> Verdict:
+def sampled_rows(course: FaultDataset, split: str, healthy_rows: int, repeats: int) -> Verdict:
     """Every fault label and so many healthy rows, as in Gogoi (2023). The likeliest class is named.
 
     A `random` split of 70 to 30 leaks, as neighbouring rows of one event fall on both sides.
@@ -135,7 +136,7 @@ def class_metrics(true: Mask, chance: Floats, flagged: Mask) -> ClassMetrics:
 
 def _verdict(
     split: str,
-    course: Course,
+    course: FaultDataset,
     truth: Mask,
     chances: Floats,
     flags: Mask,
@@ -158,7 +159,9 @@ def _verdict(
     )
 
 
-def _alarms(course: Course, streams: Sequence[Labelled], over: Mask, rule: AlarmRule) -> Alarms:
+def _alarms(
+    course: FaultDataset, streams: Sequence[Labelled], over: Mask, rule: AlarmRule
+) -> Alarms:
     examples, settings = course.examples, course.settings
     horizon = settings.window[1] if settings.task == "prediction" else 0.0
     leads, events, false_alarms = [], 0, 0

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitors.arrays import Ints, Mask, runs
-from monitors.batch import Batch, usual_period
-from monitors.clock import SECOND, format_time
+from monitors.core.arrays import Ints, Mask, runs
+from monitors.core.batch import Batch, usual_period
+from monitors.core.clock import SECOND, format_time
+from monitors.core.protocol import OK, Event, Model, score_in_blocks
 from monitors.evaluation.care import Care, Run, care
 from monitors.evaluation.events import during, events_of
-from monitors.protocol import OK, Event, Model, score_in_blocks
 
 _YEAR = 365.25 * 86400
 
@@ -106,7 +106,7 @@ def evaluate(
 def _track(
     model: Model, turbine: str, batch: Batch, events: Sequence[Event], horizon: float
 ) -> _Track:
-    columns = score_in_blocks(model, batch).columns
+    columns = score_in_blocks(model, batch, turbine).columns
     first, last = int(batch.times[0]), int(batch.times[-1]) + horizon * SECOND
     seen = [e for e in events_of(turbine, batch, events) if e.end >= first and e.start <= last]
     alarm = columns["alarm"] == 1

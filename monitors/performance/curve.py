@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 from monitors.errors import InputError
 
 _BINS = 40  # about 0.5 m/s wide on a real turbine

@@ -7,19 +7,19 @@ from typing import ClassVar
 
 import numpy as np
 
-from monitors.alarms import AlarmRule, AlarmState
-from monitors.arrays import Column, Floats, complete, contiguous_folds
-from monitors.batch import Batch, all_channels, usual_period
 from monitors.checks.conditions import Condition
 from monitors.checks.gate import Gate
 from monitors.checks.sentinels import is_sentinel, without_sentinels
-from monitors.clock import format_duration, parse_duration
+from monitors.core.alarms import AlarmRule, AlarmState
+from monitors.core.arrays import Column, Floats, complete, contiguous_folds
+from monitors.core.batch import Batch, all_channels, usual_period
+from monitors.core.clock import format_duration, parse_duration
+from monitors.core.memory import Memory, blank_memory, recall, records_of
+from monitors.core.protocol import MISSING, OK, OUT_OF_CONTEXT, Results, Training, spread
+from monitors.core.smoothing import decaying_sum
+from monitors.core.spans import Spans
 from monitors.errors import InputError, require_channels
-from monitors.memory import Memory, blank_memory, recall, records_of
 from monitors.performance.curve import Curve, standard_wind
-from monitors.protocol import MISSING, OK, OUT_OF_CONTEXT, Results, Training, spread
-from monitors.smoothing import decaying_sum
-from monitors.spans import Spans
 
 _FEWEST_ROWS = 100
 _PRODUCING_SHARE = 0.01  # of the highest power, where no --producing is given
@@ -78,7 +78,7 @@ class PowerCurveModel:
     def _blank(self) -> Memory:
         return blank_memory(self.gate.start())
 
-    def start(self) -> CurveState:
+    def start(self, turbine: str = "") -> CurveState:
         return CurveState(self._blank.tobytes(), np.zeros(2), AlarmState())
 
     def score(self, batch: Batch, state: CurveState) -> tuple[Results, CurveState]:

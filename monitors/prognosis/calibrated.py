@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Mask, last_true
+from monitors.core.arrays import Floats, Mask, last_true
 from monitors.prognosis.estimate import Estimate
 from monitors.prognosis.trend import SUMS, Trend
 

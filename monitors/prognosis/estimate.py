@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from monitors.arrays import Floats, Mask
+from monitors.core.arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 from monitors.prognosis.estimate import Estimate
 
 SUMS = 5  # of 1, t, t², y and t·y, where y = ln(h − φ)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitors.alarms import AlarmRule
-from monitors.arrays import Floats, complete
-from monitors.batch import Batch, all_channels, usual_period
-from monitors.checks.survey import why_unusable
-from monitors.clock import SECOND, parse_duration
+from monitors.checks.channel_kinds import why_unusable
+from monitors.core.alarms import AlarmRule
+from monitors.core.arrays import Floats, complete
+from monitors.core.batch import Batch, all_channels, usual_period
+from monitors.core.clock import SECOND, parse_duration
+from monitors.core.protocol import OK, Training, score_in_blocks
 from monitors.detection.model import DetectionModel
 from monitors.errors import InputError, require_channels
 from monitors.prognosis.calibrated import Calibrated
@@ -18,7 +19,6 @@ from monitors.prognosis.indicator import Conditioning, Fusion
 from monitors.prognosis.model import RESIDUAL, RulModel, residual_of
 from monitors.prognosis.ranking import Merit, choose, merit
 from monitors.prognosis.settings import FEWEST_ROWS, RulSettings
-from monitors.protocol import OK, Training, score_in_blocks
 
 FEWEST_RUNS = 3  # to calibrate on
 _HORIZON_LIVES = 10

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Mask, times_matrix
 from monitors.checks.sentinels import like_sentinel
+from monitors.core.arrays import Floats, Mask, times_matrix
+from monitors.core.protocol import spread
+from monitors.core.smoothing import empty_window, moving_average
 from monitors.detection.methods.components import principal_axes
-from monitors.protocol import spread
-from monitors.smoothing import empty_window, moving_average
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,17 +5,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from monitors.alarms import AlarmRule, AlarmState
-from monitors.arrays import Column, Floats, Ints, complete
-from monitors.batch import Batch
-from monitors.clock import SECOND, format_duration
+from monitors.core.alarms import AlarmRule, AlarmState
+from monitors.core.arrays import Column, Floats, Ints, complete
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND, format_duration
+from monitors.core.protocol import MISSING, OK, Results, Training, spread
 from monitors.detection.model import DetectionModel, DetectionState
 from monitors.prognosis.calibrated import Calibrated
 from monitors.prognosis.estimate import Estimate
 from monitors.prognosis.exponential import Exponential
 from monitors.prognosis.indicator import Conditioning, ConditioningState, Fusion
 from monitors.prognosis.ranking import Merit
-from monitors.protocol import MISSING, OK, Results, Training, spread
 
 RESIDUAL = "residual"
 LIFE_COLUMNS = ("rul_seconds", "rul_low_seconds", "rul_high_seconds")
@@ -33,6 +33,7 @@ class RulState:
 @dataclass(frozen=True, eq=False)
 class RulModel:
     kind: ClassVar[str] = "rul"
+    follows_wear: ClassVar[bool] = True
 
     features: tuple[str, ...]
     merits: dict[str, Merit]  # of every candidate
@@ -57,8 +58,8 @@ class RulModel:
             return estimator
         raise ValueError("the model has no estimator")
 
-    def start(self) -> RulState:
-        detector = self.detector.start() if self.detector else None
+    def start(self, turbine: str = "") -> RulState:
+        detector = self.detector.start(turbine) if self.detector else None
         return RulState(
             detector, self.conditioning.start(), self.estimator.start(), None, AlarmState()
         )

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 
 _POINTS = 50  # to which runs of different lengths are brought
 

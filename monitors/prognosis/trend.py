@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 
 SUMS = 5  # of 1, t, t², y and t·y, weighted, with t counted from the latest sample
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import fft
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 
 PARTS = {"InnerRace": "inner_race", "OuterRace": "outer_race", "Roller": "roller", "Cage": "cage"}
 

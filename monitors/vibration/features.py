@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 from monitors.vibration.envelope import PARTS, envelope, in_shaft_angle, line_spectrum, strength
 from monitors.vibration.kurtosis import most_impulsive_band, spectral_kurtosis
 from monitors.vibration.waveform import Waveform

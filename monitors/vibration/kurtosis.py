@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 
 _FRAMES_AT_ONCE = 2000
 

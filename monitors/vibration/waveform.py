@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 from monitors.errors import InputError
 
 FLAWS = ("too_short", "invalid", "silent", "clipped")

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
+from monitors.core.names import matches, name_key
 from monitors.errors import InputError, listing
-from monitors.names import matches, name_key
 from replay.reading.grids import read_grids
 from replay.reading.table import Table, column_named
 from replay.reading.times import clock_columns, plain_name

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
+from monitors.core.names import matches
 from monitors.errors import InputError, listing
-from monitors.names import matches
 from replay.reading import workbooks
 from replay.reading.opening import members, text_lines
 from replay.reading.workbooks import Rows

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints
-from monitors.batch import Batch, usual_period
-from monitors.checks.survey import wraps
-from monitors.clock import SECOND
+from monitors.checks.channel_kinds import wraps
+from monitors.core.arrays import Floats, Ints
+from monitors.core.batch import Batch, usual_period
+from monitors.core.clock import SECOND
 from monitors.errors import InputError, listing
 
 

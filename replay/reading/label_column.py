@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from monitors.arrays import Ints, runs
-from monitors.names import name_key
-from monitors.protocol import Event
+from monitors.core.arrays import Ints, runs
+from monitors.core.names import name_key
+from monitors.core.protocol import Event
 from replay.reading.grids import read_grids
 from replay.reading.scanning import scan
 from replay.selection import Selection, several

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from monitors.arrays import Ints
-from monitors.batch import Batch, usual_period
-from monitors.clock import SECOND, parse_time
+from monitors.core.arrays import Ints
+from monitors.core.batch import Batch, usual_period
+from monitors.core.clock import SECOND, parse_time
+from monitors.core.names import EVENT_PREFIX
+from monitors.core.protocol import Event
 from monitors.errors import InputError, listing
-from monitors.names import EVENT_PREFIX
-from monitors.protocol import Event
 from replay.reading.columns import find_turbine_column
 from replay.reading.grids import read_grids
 from replay.reading.table import Table, column_named, whole_table

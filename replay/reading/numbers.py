@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 from monitors.errors import InputError
 from replay.reading.table import Table
 

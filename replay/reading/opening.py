@@ -11,8 +11,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, cast
 
-from monitors.archives import check_expansion
 from monitors.errors import InputError, listing
+from monitors.files.archives import check_expansion
 
 log = logging.getLogger(__name__)
 

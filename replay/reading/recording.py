@@ -6,19 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
-from monitors.batch import Batch
+from monitors.core.batch import Batch
 from monitors.errors import InputError, listing
+from replay.reading.disk_rows import DiskRows
 from replay.reading.grids import read_grids
 from replay.reading.joining import join
 from replay.reading.logs import with_event_counts
 from replay.reading.scanning import Scan, scan
-from replay.reading.tape import Tape
 from replay.selection import Selection, several
 
 log = logging.getLogger(__name__)
 
 Recording: TypeAlias = dict[str, Batch]
-Reels: TypeAlias = Mapping[str, Batch | Tape]  # for what reads a slice at a time
+LazyRecording: TypeAlias = Mapping[str, Batch | DiskRows]  # for what reads a slice at a time
 
 
 def scan_file(path: Path, selection: Selection, needed: Collection[str] = ()) -> list[Scan]:
@@ -28,12 +28,12 @@ def scan_file(path: Path, selection: Selection, needed: Collection[str] = ()) ->
     return [scan(grid, selection, needed) for grid in grids]
 
 
-def open_recording(path: Path, selection: Selection, needed: Collection[str] = ()) -> Reels:
+def open_recording(path: Path, selection: Selection, needed: Collection[str] = ()) -> LazyRecording:
     """Each turbine's rows in order of time, and the turbines in order of name.
 
     `needed` channels are kept whatever the selection says, and spelled as given.
     """
-    reels: Reels = _tapes(path, selection, needed)
+    reels: LazyRecording = _tapes(path, selection, needed)
     if selection.join:
         reels = _joined(reels, selection, needed)
     if log_path := selection.events:
@@ -44,7 +44,7 @@ def open_recording(path: Path, selection: Selection, needed: Collection[str] = (
     return reels
 
 
-def _joined(tapes: Reels, selection: Selection, needed: Collection[str]) -> Recording:
+def _joined(tapes: LazyRecording, selection: Selection, needed: Collection[str]) -> Recording:
     plain = replace(
         selection, sheet=(), rows=None, turbine=None, turbine_column=None, time_column=None
     )
@@ -65,8 +65,8 @@ def read_recording(path: Path, selection: Selection, needed: Collection[str] = (
     return {name: rows[:] for name, rows in open_recording(path, selection, needed).items()}
 
 
-def _tapes(path: Path, selection: Selection, needed: Collection[str]) -> dict[str, Tape]:
-    tapes: dict[str, Tape] = {}
+def _tapes(path: Path, selection: Selection, needed: Collection[str]) -> dict[str, DiskRows]:
+    tapes: dict[str, DiskRows] = {}
     for found in scan_file(path, selection, needed):
         if not any(tape.channels for tape in found.tapes.values()):
             raise InputError(f"{found.place} has no column of numbers among those selected.")

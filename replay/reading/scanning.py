@@ -7,14 +7,14 @@ from itertools import chain
 
 import numpy as np
 
-from monitors.arrays import Ints
-from monitors.clock import SECOND, format_time, parse_duration
+from monitors.core.arrays import Ints
+from monitors.core.clock import SECOND, format_time, parse_duration
 from monitors.errors import InputError, listing
 from replay.reading.columns import Roles, assign_roles
+from replay.reading.disk_rows import DiskRows, Spool
 from replay.reading.grids import Grid
 from replay.reading.numbers import Numbers
 from replay.reading.table import Table, column_named, pieces
-from replay.reading.tape import Spool, Tape
 from replay.reading.times import Times
 from replay.reading.zones import to_utc, warn_of_clock_change
 from replay.selection import USUAL_PERIOD, Selection
@@ -30,7 +30,7 @@ class Scan:
     form: str
     roles: Roles
     texts: list[str]  # columns that hold no numbers
-    tapes: dict[str, Tape]
+    tapes: dict[str, DiskRows]
     legend: list[str]  # the texts of the coded column
 
 
@@ -85,7 +85,9 @@ def scan(
             order = _time_order(
                 grid.place, turbine, times[chosen], [] if roles.turbine or not kept else texts
             )
-            tapes[turbine] = Tape(times[chosen][order], channels, spool, rows[chosen][order], kept)
+            tapes[turbine] = DiskRows(
+                times[chosen][order], channels, spool, rows[chosen][order], kept
+            )
     if not tapes:
         raise InputError(
             f"{grid.place} has {len(owner)} rows from {format_time(min(seen))} to "

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from monitors.arrays import Floats
-from monitors.clock import SECOND, from_datetime, parse_duration
+from monitors.core.arrays import Floats
+from monitors.core.clock import SECOND, from_datetime, parse_duration
 from monitors.errors import InputError
 from monitors.vibration.waveform import Bearing, Waveform
 from replay.reading.waveforms import BINARY_SUFFIXES, Signals, read_signals

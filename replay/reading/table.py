@@ -9,8 +9,8 @@ from itertools import chain, islice
 
 import numpy as np
 
+from monitors.core.names import positions
 from monitors.errors import InputError, listing
-from monitors.names import positions
 from replay.reading.grids import Grid
 from replay.reading.header import Line, filled_width, holds_units, is_comment, split_header
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from monitors.arrays import Floats, Ints
-from monitors.clock import SECOND, epoch_unit
+from monitors.core.arrays import Floats, Ints
+from monitors.core.clock import SECOND, epoch_unit
 from monitors.errors import InputError
 from replay.reading.numbers import Numbers
 from replay.reading.table import Table

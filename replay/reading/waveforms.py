@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import io
 
-from monitors.archives import check_archive
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 from monitors.errors import InputError, listing
+from monitors.files.archives import check_archive
 from replay.reading.grids import read_grids
 from replay.reading.numbers import Numbers
 from replay.reading.table import whole_table

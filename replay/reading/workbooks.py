@@ -7,8 +7,8 @@ from pathlib import Path
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from monitors.archives import check_archive
 from monitors.errors import InputError
+from monitors.files.archives import check_archive
 
 Rows = Iterator[tuple[int, list[str]]]  # line number and cells; no row is blank
 

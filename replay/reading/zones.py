@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
-from monitors.arrays import Ints, runs
-from monitors.clock import SECOND, format_time
+from monitors.core.arrays import Ints, runs
+from monitors.core.clock import SECOND, format_time
 from monitors.errors import InputError
 
 log = logging.getLogger(__name__)

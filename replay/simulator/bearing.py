@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 
 
 def wear(life_used: Floats, growth: float = 3.5) -> Floats:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints
-from monitors.batch import Batch
-from monitors.clock import SECOND, parse_time
+from monitors.core.arrays import Floats, Ints
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND, parse_time
 from monitors.errors import InputError
 from replay.reading.recording import Recording
 from replay.simulator.bearing import vibration_features, wear

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from monitors.arrays import Floats
+from monitors.core.arrays import Floats
 
 RATE = 500  # samples a second
 GRID = 2 * np.pi * 50  # rad/s

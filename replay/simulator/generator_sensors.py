@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from monitors.batch import Batch
-from monitors.clock import SECOND, parse_time
-from monitors.protocol import Event
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND, parse_time
+from monitors.core.protocol import Event
 from replay.simulator.generator import RATE, run_generator
 
 SENSORS = tuple(f"{quantity}_{phase}" for quantity in ("vs", "is", "ir") for phase in "abc")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitors.arrays import Floats, Mask
+from monitors.core.arrays import Floats, Mask
 from replay.simulator.weather import DAY, HOUR, STEP, Weather, lag, wander
 
 RATED_POWER = 2000.0  # kW

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal, special
 
-from monitors.arrays import Floats, Ints
-from monitors.clock import SECOND
+from monitors.core.arrays import Floats, Ints
+from monitors.core.clock import SECOND
 
 STEP = 600  # seconds
 HOUR, DAY = 3600, 86400

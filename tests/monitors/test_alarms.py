@@ -1,6 +1,6 @@
 import numpy as np
 
-from monitors.alarms import AlarmRule, AlarmState
+from monitors.core.alarms import AlarmRule, AlarmState
 
 DEFAULT = AlarmRule.choose(600, None, None)
 

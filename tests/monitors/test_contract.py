@@ -8,20 +8,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitors.batch import Batch
+from monitors.core.batch import Batch
+from monitors.core.protocol import score_together
 from monitors.detection.fitting import fit_detection
 from monitors.detection.methods import DETECTORS
 from monitors.detection.settings import Settings
 from monitors.diagnosis.classifiers import CLASSIFIERS
-from monitors.diagnosis.fitting import fit_faults, prepare_course
+from monitors.diagnosis.fitting import fit_faults, prepare_dataset
 from monitors.diagnosis.settings import FaultSettings
-from monitors.modelfile import load_model, save_model
+from monitors.files.modelfile import load_model, save_model
+from monitors.files.statecodec import decode_state, encode_state
 from monitors.performance.model import CurveSettings, fit_power_curve
 from monitors.prognosis.fitting import fit_rul
 from monitors.prognosis.settings import RulSettings
-from monitors.protocol import score_together
 from monitors.registry import KINDS
-from monitors.statecodec import decode_state, encode_state
 from replay.simulator.farm import simulate_farm
 from replay.simulator.generator_sensors import CHANNELS as SENSED
 from replay.simulator.generator_sensors import SensorFault, record
@@ -62,7 +62,7 @@ def power_curve():
 def classifier(method):
     def make():
         settings = FaultSettings(method, group="pair=[gh]", search=0)
-        course = prepare_course([labelled(500)], settings, detector=made("whitened")[0])
+        course = prepare_dataset([labelled(500)], settings, detector=made("whitened")[0])
         return fit_faults(course), labelled(300, seed=1)[1]
 
     return make
@@ -76,7 +76,7 @@ def generator():
     settings = FaultSettings("svm", generator=SENSED, search=0, persistence=3)
     plan = [SensorFault("ir_b", 0.2, 0.4), SensorFault("ir_b", 0.3, 0.4, shape="dropout")]
     batch = record(random, plan, 0.62)[0]
-    return fit_faults(prepare_course(streams, settings)), batch[np.r_[:250, 260:310]]
+    return fit_faults(prepare_dataset(streams, settings)), batch[np.r_[:250, 260:310]]
 
 
 MAKERS = {

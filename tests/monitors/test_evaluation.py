@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from monitors.core.protocol import Event, Results
 from monitors.evaluation.care import Run, care
 from monitors.evaluation.events import events_of
 from monitors.evaluation.scorecard import evaluate
-from monitors.protocol import Event, Results
 from tests.support.samples import batch_of
 
 STEP = 600

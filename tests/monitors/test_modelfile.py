@@ -5,11 +5,11 @@ import zipfile
 import numpy as np
 import pytest
 
-from monitors.atomic import replacing
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
-from monitors.modelfile import FORMAT_VERSION, load_model, save_model
+from monitors.files.atomic import replacing
+from monitors.files.modelfile import FORMAT_VERSION, load_model, save_model
 from tests.support.samples import healthy
 
 

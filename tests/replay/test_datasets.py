@@ -6,7 +6,7 @@ import pytest
 
 from monitors.errors import InputError, ServiceError
 from replay.datasets import Dataset, Source, catalogue, download
-from stream.broker import free_port
+from stream.transports.trial_broker import free_port
 from tests.support.commands import windwatch
 from tests.support.processes import listening, wait_for
 

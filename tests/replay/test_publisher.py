@@ -8,9 +8,9 @@ import pytest
 
 from monitors.errors import ServiceError
 from replay import publisher
-from stream.address import BrokerAddress
-from stream.broker import free_port
-from stream.messages import decode_message
+from stream.messages.samples import decode_message
+from stream.transports.address import BrokerAddress
+from stream.transports.trial_broker import free_port
 from tests.support.samples import START, batch_of, healthy
 
 

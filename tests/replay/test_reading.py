@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from monitors.clock import SECOND, parse_time
+from monitors.core.clock import SECOND, parse_time
 from monitors.errors import InputError
 from replay.reading.recording import read_recording
 from replay.selection import Selection

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import io
 
-from monitors.clock import SECOND, parse_time
+from monitors.core.clock import SECOND, parse_time
 from monitors.errors import InputError
 from replay.reading.snapshots import find_snapshots
 from replay.selection import Sensor

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pytest
 from playwright.sync_api import Page, expect, sync_playwright
 
-from monitors.batch import Batch
+from monitors.core.batch import Batch
 from tests.support.processes import program
 from tests.support.samples import faulty, healthy, wearing, write_csv
 

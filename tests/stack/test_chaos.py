@@ -14,9 +14,9 @@ import pytest
 
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
-from monitors.modelfile import save_model
+from monitors.files.modelfile import save_model
 from replay.publisher import publish
-from stream.address import BrokerAddress
+from stream.transports.address import BrokerAddress
 from tests.support.commands import windwatch
 from tests.support.processes import start_mosquitto, until
 from tests.support.samples import faulty, healthy, write_csv

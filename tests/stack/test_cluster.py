@@ -16,9 +16,9 @@ import trustme
 from benchmarks.failover import drill
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
-from monitors.modelfile import save_model
+from monitors.files.modelfile import save_model
 from replay.publisher import publish
-from stream.broker import free_port
+from stream.transports.trial_broker import free_port
 from tests.support.commands import windwatch
 from tests.support.compose import SERVICES, Stack
 from tests.support.processes import ROOT, program, start_nats, until, wait_for

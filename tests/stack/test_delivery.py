@@ -10,9 +10,9 @@ import pytest
 
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
-from monitors.modelfile import save_model
+from monitors.files.modelfile import save_model
 from replay.publisher import publish
-from stream.broker import free_port
+from stream.transports.trial_broker import free_port
 from tests.support.commands import windwatch
 from tests.support.processes import get, start_mosquitto, wait_for
 from tests.support.samples import faulty, healthy, sample, write_csv

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pytest
 
-from monitors.clock import format_time
-from monitors.diagnosis.fitting import fit_faults, prepare_course
+from monitors.core.clock import format_time
+from monitors.diagnosis.fitting import fit_faults, prepare_dataset
 from monitors.diagnosis.settings import FaultSettings
-from monitors.modelfile import load_model, save_model
+from monitors.files.modelfile import load_model, save_model
 from replay.simulator.generator_sensors import CHANNELS, SensorFault, record, training_batch
 from tests.support.commands import windwatch
 from tests.support.samples import healthy, labelled, write_csv
@@ -75,7 +75,7 @@ def test_a_generator_sensor_is_named_live_and_a_merely_missing_one_is_not(
     random, model = np.random.default_rng(0), tmp_path / "m"
     streams = [(name, *run) for name, run in training_batch(random, 1).items()]
     settings = FaultSettings("learn++", generator=CHANNELS, search=0)
-    save_model(fit_faults(prepare_course(streams, settings)), model)
+    save_model(fit_faults(prepare_dataset(streams, settings)), model)
     gap = SensorFault("vs_b", 1, 2, shape="dropout")
     plans = {"faulty": [SensorFault("vs_b", 0.5, 2, size=0.3), gap], "missing": [gap]}
     runs = {name: record(random, plan, 2)[0] for name, plan in plans.items()}

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from stream.broker import free_port
+from stream.transports.trial_broker import free_port
 from tests.support.processes import ROOT, SEARCH_PATH, get, metric, wait_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -9,7 +9,7 @@ import trustme
 
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
-from monitors.modelfile import save_model
+from monitors.files.modelfile import save_model
 from tests.support.commands import windwatch
 from tests.support.processes import program, start_mosquitto
 from tests.support.samples import CHANNELS, faulty, healthy, write_csv

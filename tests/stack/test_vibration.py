@@ -10,14 +10,14 @@ import pytest
 
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
-from monitors.modelfile import save_model
+from monitors.files.modelfile import save_model
 from monitors.prognosis.fitting import fit_rul
 from monitors.prognosis.settings import RulSettings
-from stream import waveforms
-from stream.assignment import Assignment
-from stream.mqtt.transport import MqttTransport
-from stream.store import Store
+from stream.messages import waveforms
+from stream.scoring.assignment import Assignment
+from stream.storage.store import Store
 from stream.tasks import in_background
+from stream.transports.mqtt.transport import MqttTransport
 from stream.worker import Worker
 from tests.support.commands import windwatch
 from tests.support.compose import Stack

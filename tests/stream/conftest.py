@@ -4,7 +4,7 @@ from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.prognosis.fitting import fit_rul
 from monitors.prognosis.settings import RulSettings
-from stream.assignment import Assignment
+from stream.scoring.assignment import Assignment
 from tests.support.samples import healthy, wearing
 
 

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from stream import limits
-from stream.fleet import Fleet
-from stream.gateways import Gateway
-from stream.intake import Intake
-from stream.store import Store
+from stream.messages import limits
+from stream.messages.gateways import Gateway
+from stream.messages.intake import Intake
+from stream.scoring.fleet import Fleet
+from stream.storage.store import Store
 from tests.support.samples import deliver, faulty, run, sample
 
 NOW, BATCH = 1.8e9, faulty(130)

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitors.clock import SECOND
-from stream.assignment import assigned_to
-from stream.cursor import Cursor
-from stream.fleet import Fleet
-from stream.messages import Message
+from monitors.core.clock import SECOND
+from stream.messages.cursor import Cursor
+from stream.messages.samples import Message
+from stream.scoring.assignment import assigned_to
+from stream.scoring.fleet import Fleet
 from tests.support.samples import deliver, faulty, healthy, run, sample, wearing
 
 NOW = 1.8e9

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stream.frames import decode_frame, encode_frame
-from stream.intake import Intake
-from stream.messages import Message, RejectedError
+from stream.messages.frames import decode_frame, encode_frame
+from stream.messages.intake import Intake
+from stream.messages.samples import Message, RejectedError
 from tests.support.samples import START, healthy
 
 HEADER = b'WWP1{"channels": ["a", "b"], "type": "float32", "run": 7, "seq": 3}\n'

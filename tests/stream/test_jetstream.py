@@ -8,16 +8,16 @@ import pytest
 from msgspec.structs import replace
 
 from monitors.errors import InputError
-from stream.address import BrokerAddress
-from stream.fleet import Fleet
-from stream.intake import Intake
-from stream.jetstream.checkpoints import SharedCheckpoints
-from stream.jetstream.connection import connect
-from stream.jetstream.layout import ALARMS, SAMPLES, Cluster, claim_subject
-from stream.jetstream.pinned import Consumer
-from stream.jetstream.placement import share
-from stream.jetstream.settings import ClusterSettings
-from stream.store import Store
+from stream.messages.intake import Intake
+from stream.scoring.fleet import Fleet
+from stream.storage.store import Store
+from stream.transports.address import BrokerAddress
+from stream.transports.jetstream.checkpoints import SharedCheckpoints
+from stream.transports.jetstream.connection import connect
+from stream.transports.jetstream.layout import ALARMS, SAMPLES, Cluster, claim_subject
+from stream.transports.jetstream.pinned import Consumer
+from stream.transports.jetstream.placement import share
+from stream.transports.jetstream.settings import ClusterSettings
 from stream.worker import Shard, StaleError
 from tests.support.commands import windwatch
 from tests.support.processes import start_nats

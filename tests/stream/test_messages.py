@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream.messages import Message, RejectedError, decode_message, encode_message
-from stream.topics import split_topic, topic_for
+from stream.messages.samples import Message, RejectedError, decode_message, encode_message
+from stream.messages.topics import split_topic, topic_for
 from tests.support.samples import START, healthy
 
 TIME = '"time": "2024-03-01T00:00:00Z"'

@@ -3,11 +3,11 @@ import subprocess
 
 import pytest
 
-from stream import metrics
-from stream.fleet import Fleet
-from stream.live.overview import overview
-from stream.mqtt.transport import MqttTransport
-from stream.store import Store
+from stream.scoring.fleet import Fleet
+from stream.storage.store import Store
+from stream.transports.mqtt.transport import MqttTransport
+from stream.web import metrics
+from stream.web.live.overview import overview
 from stream.worker import Shard, Worker
 from tests.support.processes import metric, program
 from tests.support.samples import deliver, faulty, healthy, run, sample, wearing

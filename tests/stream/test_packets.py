@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
-from stream.mqtt.packets import Client, Delivery
+from stream.transports.mqtt.packets import Client, Delivery
 
 LONG = bytes(range(200))
 STREAMS = {

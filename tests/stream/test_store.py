@@ -6,11 +6,11 @@ import aiomqtt
 import pytest
 
 from monitors.errors import InputError
-from stream.fleet import Fleet
-from stream.history import History
-from stream.mqtt.transport import MqttTransport
-from stream.store import Store
+from stream.scoring.fleet import Fleet
+from stream.storage.history import History
+from stream.storage.store import Store
 from stream.tasks import in_background
+from stream.transports.mqtt.transport import MqttTransport
 from stream.worker import Worker
 from tests.support.commands import windwatch
 from tests.support.processes import until

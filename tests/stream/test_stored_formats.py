@@ -6,19 +6,19 @@ import shutil
 import numpy as np
 import pytest
 
-from monitors.batch import Batch
-from monitors.modelfile import load_model
+from monitors.core.batch import Batch
+from monitors.files.modelfile import load_model
+from monitors.files.statecodec import decode_state
 from monitors.registry import KINDS
-from monitors.statecodec import decode_state
-from stream.fleet import Fleet
-from stream.jetstream.checkpoints import Entry
-from stream.jetstream.settings import ClusterSettings
-from stream.store import Store
+from stream.scoring.fleet import Fleet
+from stream.storage.store import Store
+from stream.transports.jetstream.checkpoints import Entry
+from stream.transports.jetstream.settings import ClusterSettings
 from tests.fixtures.write import STORED, assignments, messages
 from tests.support.commands import windwatch
 from tests.support.processes import ROOT
 from tests.support.samples import deliver, run
-from windwatch.config import load_config
+from windwatch.service.config import load_config
 
 VERSIONS = sorted((ROOT / "tests/fixtures").glob("v*"))
 

@@ -11,7 +11,7 @@ import subprocess
 
 import yaml
 
-from stream.broker import free_port
+from stream.transports.trial_broker import free_port
 from tests.support.processes import ROOT, as_this_user, get, program, wait_for
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())

@@ -15,8 +15,8 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from stream.address import BrokerAddress
-from stream.broker import free_port
+from stream.transports.address import BrokerAddress
+from stream.transports.trial_broker import free_port
 
 ROOT = Path(__file__).parents[2]
 SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])

@@ -4,11 +4,11 @@ import json
 
 import numpy as np
 
-from monitors.batch import Batch
-from monitors.clock import SECOND, format_time, parse_time
-from monitors.protocol import Event
-from stream.intake import Intake
-from windwatch.frames import to_frame
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND, format_time, parse_time
+from monitors.core.protocol import Event
+from stream.messages.intake import Intake
+from windwatch.tables.frames import to_frame
 
 START = parse_time("2024-03-01")
 CHANNELS = tuple("abcdefgh")

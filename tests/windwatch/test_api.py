@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import windwatch
-from stream.broker import free_port
+from stream.transports.trial_broker import free_port
 from tests.support import commands
 from tests.support.processes import get, metric, wait_for
 from tests.support.samples import CHANNELS, faulty, healthy, wearing, write_csv

@@ -3,10 +3,10 @@ import sys
 
 import pytest
 
-from monitors.batch import Batch
+from monitors.core.batch import Batch
 from tests.support.commands import windwatch
 from tests.support.samples import faulty, healthy, wearing, write_csv
-from windwatch.config import load_config
+from windwatch.service.config import load_config
 
 
 @pytest.fixture(autouse=True)

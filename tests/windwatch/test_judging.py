@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from monitors.batch import Batch
-from monitors.clock import format_time
-from monitors.modelfile import fingerprint, load_model
+from monitors.core.batch import Batch
+from monitors.core.clock import format_time
+from monitors.files.modelfile import fingerprint, load_model
 from tests.support.commands import windwatch
 from tests.support.samples import faulty, healthy, write_csv
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks import enercon, tennessee
-from monitors.clock import parse_time
+from monitors.core.clock import parse_time
 from tests.support.commands import windwatch
 from tests.support.processes import program
 

@@ -3,7 +3,7 @@ import pytest
 
 from monitors.detection.methods import DETECTORS
 from monitors.registry import KINDS
-from stream.live.figures import over_time
+from stream.web.live.figures import over_time
 from tests.support.commands import windwatch
 from tests.support.samples import batch_of, faulty, healthy, write_csv
 from windwatch.views import VIEWS

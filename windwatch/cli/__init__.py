@@ -11,6 +11,7 @@ import typer
 from monitors.errors import InputError, ServiceError
 from windwatch import __version__
 from windwatch.cli import data, faults, live, models, prognosis, results
+from windwatch.cli.flags import flags_of, with_flags
 
 app = typer.Typer(
     add_completion=False,
@@ -78,5 +79,6 @@ def main() -> None:
     except (InputError, ServiceError, OSError) as error:
         if os.environ.get("WINDWATCH_DEBUG"):
             raise
-        print(f"Error: {error}", file=sys.stderr)
+        flags = flags_of(typer.main.get_command(app), sys.argv[1:])
+        print(f"Error: {with_flags(str(error), flags)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -21,7 +21,7 @@ def inspect(
     recording: RecordingArgument, selection: Selection, as_json: JsonOption = False
 ) -> None:
     """Show how a file is understood, and the quality of its data."""
-    from windwatch.inspection import describe, inspect_file
+    from windwatch.tables.inspection import describe, inspect_file
 
     tables = inspect_file(recording, selection)
     texts = ("\n".join(describe(table)) for table in tables)
@@ -39,7 +39,7 @@ def history(
     output: CsvOutput = None,
 ) -> None:
     """Export what a worker has stored, as CSV."""
-    from windwatch.stored import stored
+    from windwatch.tables.history import stored
 
     with stored(state, turbine, monitor, alarms, details) as sheet:
         sheet.write_csv(output)
@@ -55,7 +55,7 @@ def simulate(
     ] = False,
 ) -> None:
     """Write the recordings of a simulated farm with known faults."""
-    from windwatch.simulation import write_farm, write_generator
+    from windwatch.demo.simulation import write_farm, write_generator
 
     paths = write_generator(output, seed) if generator else write_farm(output, turbines, days, seed)
     print("Wrote simulated data:", *paths, sep="\n  ")

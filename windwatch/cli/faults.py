@@ -17,10 +17,10 @@ from windwatch.cli.options import (
     with_labels,
     with_selection,
 )
-from windwatch.inputs import Labels, load_detector, read_all, refuse_to_overwrite
+from windwatch.tables.inputs import LabelSources, load_detector, read_all, refuse_to_overwrite
 
 if TYPE_CHECKING:
-    from monitors.diagnosis.fitting import Course
+    from monitors.diagnosis.fitting import FaultDataset
     from monitors.diagnosis.labels import Labelled
 
 LabelledArgument = Annotated[
@@ -34,16 +34,16 @@ DetectorOption = Annotated[
 def _course(
     paths: list[Path],
     selection: Selection,
-    labels: Labels,
+    labels: LabelSources,
     settings: FaultSettings,
     detector: Path | None,
-) -> tuple["Course", list["Labelled"]]:
-    from monitors.diagnosis.fitting import prepare_course
+) -> tuple["FaultDataset", list["Labelled"]]:
+    from monitors.diagnosis.fitting import prepare_dataset
 
     model = load_detector(detector)
     recordings = read_all(paths, selection, model.channels if model else ())
     streams = labels.streams(recordings, paths, selection, widen=True)
-    return prepare_course(streams, settings, labels.giveaways(), model), streams
+    return prepare_dataset(streams, settings, labels.giveaways(), model), streams
 
 
 @with_selection
@@ -53,7 +53,7 @@ def fit(
     recordings: LabelledArgument,
     output: ModelOutput,
     settings: FaultSettings,
-    labels: Labels,
+    labels: LabelSources,
     selection: Selection,
     detector: DetectorOption = None,
 ) -> None:
@@ -74,12 +74,12 @@ def update(
     model: Annotated[Path, Argument(metavar="MODEL", help="Of `faults fit --method learn++`.")],
     recordings: LabelledArgument,
     output: ModelOutput,
-    labels: Labels,
+    labels: LabelSources,
     selection: Selection,
 ) -> None:
     """Teach a classifier a batch with new faults. The earlier batches are not needed."""
     from monitors.diagnosis.updating import update_faults
-    from monitors.modelfile import load_model
+    from monitors.files.modelfile import load_model
 
     refuse_to_overwrite(output, model, *recordings, *filter(None, [labels.labels, labels.status]))
     old = load_model(model)
@@ -94,7 +94,7 @@ def update(
 def evaluate(
     recordings: LabelledArgument,
     settings: FaultSettings,
-    labels: Labels,
+    labels: LabelSources,
     selection: Selection,
     detector: DetectorOption = None,
     split: Annotated[
@@ -109,10 +109,15 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Judge such a classifier on periods that it has not seen."""
-    from windwatch.diagnosing import confusion_rows, judge_faults, metric_rows, summary
-    from windwatch.inspection import aligned
+    from windwatch.modelling.fault_evaluation import (
+        confusion_rows,
+        judge_faults,
+        metric_rows,
+        summary,
+    )
     from windwatch.reporting.classifier import evaluation
     from windwatch.reporting.page import write_page
+    from windwatch.tables.inspection import aligned
 
     refuse_to_overwrite(report, *recordings)
     verdict = judge_faults(

@@ -37,9 +37,9 @@ def demo(
     no_browser: Annotated[bool, Option("--no-browser", help="Do not open the page.")] = False,
 ) -> None:
     """Watch a farm live, with nothing to set up."""
-    from stream.broker import free_port
-    from windwatch.demo import run_demo
-    from windwatch.service import run_until_stopped
+    from stream.transports.trial_broker import free_port
+    from windwatch.demo.terminal import run_demo
+    from windwatch.service.running import run_until_stopped
 
     logging.getLogger().setLevel(logging.WARNING)
     port = free_port(_WORKER_PORT) if port is None else port
@@ -52,8 +52,8 @@ def broker(
     """Run an MQTT broker for trials. It keeps nothing once it stops."""
     import asyncio
 
-    from stream.broker import embedded_broker
-    from windwatch.service import run_until_stopped
+    from stream.transports.trial_broker import embedded_broker
+    from windwatch.service.running import run_until_stopped
 
     async def run() -> None:
         with embedded_broker(port, host) as address:
@@ -86,8 +86,8 @@ def replay(
     from replay.publisher import parse_speed, publish, publish_waveforms
     from replay.reading.recording import open_recording
     from replay.reading.snapshots import holds_waveforms, select_snapshots
-    from stream.address import Access, BrokerAddress
-    from windwatch.service import run_until_stopped
+    from stream.transports.address import Access, BrokerAddress
+    from windwatch.service.running import run_until_stopped
 
     address, factor = BrokerAddress.parse(broker, Access(**access)), parse_speed(speed)
     send: Callable[..., Coroutine[Any, Any, None]]
@@ -132,7 +132,7 @@ def monitor(
 ) -> None:
     """Score every sample that arrives, store the results, and serve the metrics."""
     from windwatch import api
-    from windwatch.service import run_until_stopped, tune_process
+    from windwatch.service.running import run_until_stopped, tune_process
 
     tune_process()
     logging.basicConfig(

@@ -19,16 +19,16 @@ from windwatch.cli.options import (
     with_settings,
     with_sweep,
 )
-from windwatch.inputs import Exclusions, read_all, refuse_to_overwrite
+from windwatch.tables.inputs import Exclusions, read_all, refuse_to_overwrite
 
 if TYPE_CHECKING:
-    from monitors.protocol import Model
+    from monitors.core.protocol import Model
 
 HealthyArgument = Annotated[list[Path], Argument(metavar="RECORDING...", help="Healthy data.")]
 
 
 def save_and_describe(model: "Model", output: Path, *remarks: str) -> None:
-    from monitors.modelfile import save_model
+    from monitors.files.modelfile import save_model
 
     save_model(model, output)
     print(*model.describe(), *remarks, f"Wrote {output}.", sep="\n")
@@ -45,7 +45,7 @@ def fit(
     selection: Selection,
 ) -> None:
     """Fit a T²/SPE model to healthy recordings."""
-    from windwatch.learning import learn
+    from windwatch.modelling.fitting import learn
 
     refuse_to_overwrite(output, *recordings)
     healthy = read_all(recordings, selection, settings.needs)
@@ -63,8 +63,8 @@ def refit(
     selection: Selection,
 ) -> None:
     """Fit the next version of a model, with its settings, to newer data."""
-    from monitors.modelfile import load_model
-    from windwatch.learning import relearn
+    from monitors.files.modelfile import load_model
+    from windwatch.modelling.fitting import relearn
 
     refuse_to_overwrite(output, model, *recordings)
     old = load_model(model)
@@ -86,7 +86,7 @@ def validate(
 
     --components, --alpha, --sigma and --smooth take lists such as 2,4,6, to try each combination.
     """
-    from windwatch.learning import SWEPT, healthy_stretches, sweep
+    from windwatch.modelling.fitting import SWEPT, healthy_stretches, sweep
 
     needs = Settings(**{name: options[name] for name in options if name not in SWEPT}).needs
     healthy = healthy_stretches(
@@ -121,7 +121,7 @@ def fit_power_curve(
 ) -> None:
     """Fit a power curve, to watch for underperformance."""
     from monitors.performance.model import CurveSettings
-    from windwatch.learning import learn
+    from windwatch.modelling.fitting import learn
 
     refuse_to_overwrite(output, *recordings)
     settings = CurveSettings(wind, power, **options)

@@ -14,7 +14,7 @@ from monitors.diagnosis.settings import FaultSettings
 from monitors.errors import InputError
 from monitors.prognosis.settings import RulSettings
 from replay.selection import Selection, Sensor
-from windwatch.inputs import Exclusions, Labels
+from windwatch.tables.inputs import Exclusions, LabelSources
 
 Command = Callable[..., None]
 
@@ -182,7 +182,7 @@ with_exclusions = _group(
 )
 with_labels = _group(
     "labels",
-    Labels,
+    LabelSources,
     label_column=_text("NAME", "A column that names the fault, and is 0 or empty in health."),
     labels=_file("A table of times, or of intervals with a start and an end."),
     status=_file("A status log."),

@@ -21,10 +21,10 @@ from windwatch.cli.options import (
     with_sensor,
 )
 from windwatch.cli.progress import progress_bar
-from windwatch.inputs import load_detector, read_all, refuse_to_overwrite
+from windwatch.tables.inputs import load_detector, read_all, refuse_to_overwrite
 
 if TYPE_CHECKING:
-    from monitors.batch import Batch
+    from monitors.core.batch import Batch
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +59,7 @@ def features(
 ) -> None:
     """Turn vibration waveforms into a table of features."""
     from replay.reading.snapshots import find_snapshots, run_name
-    from windwatch.extraction import feature_sheet
+    from windwatch.tables.features import feature_sheet
 
     snapshots = find_snapshots(source, sensor, period)
     refuse_to_overwrite(output, *{snapshot.path for snapshot in snapshots})
@@ -112,7 +112,7 @@ def evaluate(
     """Judge remaining life on each run with a model of the others."""
     import msgspec
 
-    from windwatch.lives import describe, judge_lives
+    from windwatch.modelling.life_evaluation import describe, judge_lives
 
     result = judge_lives(_runs(runs, selection), settings, onset_channel, load_detector(detector))
     text = msgspec.json.format(msgspec.json.encode(result)).decode()

@@ -17,11 +17,11 @@ from windwatch.cli.options import (
     with_labels,
     with_selection,
 )
-from windwatch.inputs import Labels, refuse_to_overwrite
+from windwatch.tables.inputs import LabelSources, refuse_to_overwrite
 
 if TYPE_CHECKING:
-    from monitors.protocol import Model
-    from replay.reading.recording import Reels
+    from monitors.core.protocol import Model
+    from replay.reading.recording import LazyRecording
 
 RecordingsArgument = Annotated[
     list[Path], Argument(metavar="RECORDING...", help="CSV or Excel files.")
@@ -33,10 +33,10 @@ AllowMissing = Annotated[
 
 def _read_for(
     model: "Model", paths: list[Path], selection: Selection, allow_missing: bool, *also: str | None
-) -> list["Reels"]:
+) -> list["LazyRecording"]:
     """`--channel` need not repeat the channels that the model's options name."""
     from replay.reading.recording import open_recording
-    from windwatch.scoring import check_channels
+    from windwatch.modelling.scoring import check_channels
 
     named = getattr(getattr(model, "settings", None), "needs", ())
     recordings = [open_recording(path, selection, [*named, *filter(None, also)]) for path in paths]
@@ -58,8 +58,8 @@ def score(
     allow_missing: AllowMissing = False,
 ) -> None:
     """Score a recording, and write a CSV row for each sample."""
-    from monitors.modelfile import load_model
-    from windwatch.scoring import score_recording
+    from monitors.files.modelfile import load_model
+    from windwatch.modelling.scoring import score_recording
 
     refuse_to_overwrite(output, model, recording)
     loaded = load_model(model)
@@ -72,7 +72,7 @@ def score(
 def evaluate(
     model: ModelArgument,
     recordings: RecordingsArgument,
-    labels: Labels,
+    labels: LabelSources,
     selection: Selection,
     horizon: Annotated[
         str | None,
@@ -82,10 +82,10 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Judge a model against labels or an event log."""
-    from monitors.clock import parse_duration
+    from monitors.core.clock import parse_duration
     from monitors.evaluation import scorecard
-    from monitors.modelfile import load_model
-    from windwatch.judging import describe
+    from monitors.files.modelfile import load_model
+    from windwatch.modelling.detection_evaluation import describe
 
     loaded = load_model(model)
     streams = labels.streams(
@@ -107,7 +107,7 @@ def report(
     allow_missing: AllowMissing = False,
 ) -> None:
     """Write one self-contained HTML file on a model and its recordings."""
-    from monitors.modelfile import load_model
+    from monitors.files.modelfile import load_model
     from windwatch.reporting.page import write_report
 
     refuse_to_overwrite(output, model, *recordings, *(compare or []))

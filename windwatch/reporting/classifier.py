@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from monitors.evaluation.faults import Verdict
-from stream.live.figures import BLUE, figure, line, plain
-from windwatch.diagnosing import metric_rows, summary
+from stream.web.live.figures import BLUE, figure, line, plain
+from windwatch.modelling.fault_evaluation import metric_rows, summary
 from windwatch.reporting.common import side_by_side
 from windwatch.reporting.parts import Card, Section, Subject, categories
 

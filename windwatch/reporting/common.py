@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitors.batch import all_channels, usual_period
-from monitors.clock import SECOND, format_duration, format_time
-from monitors.protocol import OK, Model, Results, score_in_blocks
-from stream.live import figures
-from stream.view import View
+from monitors.core.batch import all_channels, usual_period
+from monitors.core.clock import SECOND, format_duration, format_time
+from monitors.core.protocol import OK, Model, Results, score_in_blocks
+from stream.scoring.view import View
+from stream.web.live import figures
 from windwatch.reporting.parts import Card, Section, Subject
 
 _VERDICT = ["Scored", "Over a limit", "In alarm", "Alarms", "First alarm"]
@@ -51,7 +51,9 @@ def side_by_side(subject: Subject, more: dict[str, Model] | None = None, note: s
     models = subject.others | (more or {})
     rows = [["This model", *_verdict([stream.results for stream in subject.streams])]]
     for name, model in models.items():
-        rows.append([name, *_verdict([score_in_blocks(model, s.batch) for s in subject.streams])])
+        rows.append(
+            [name, *_verdict([score_in_blocks(model, s.batch, s.turbine) for s in subject.streams])]
+        )
     about = f"On the same rows. {note}Add more with --compare."
     card = Card("Verdicts", about, table=[["Model", *_VERDICT], *rows])
     return Section("Models side by side", [card] if models else [])

@@ -4,16 +4,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from monitors.arrays import runs
-from monitors.batch import Batch
-from monitors.clock import format_time
+from monitors.core.arrays import runs
+from monitors.core.batch import Batch
+from monitors.core.clock import format_time
+from monitors.core.findings import describe_findings
+from monitors.core.protocol import BLOCK_ROWS, Model
 from monitors.detection.fitting import fit_detection
 from monitors.detection.model import DetectionModel
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
-from monitors.findings import describe_findings
-from monitors.protocol import BLOCK_ROWS, Model
-from stream.live.figures import BLUE, RED, figure
+from stream.web.live.figures import BLUE, RED, figure
 from windwatch.reporting.common import side_by_side
 from windwatch.reporting.parts import Card, Section, Stream, Subject, bar, categories
 from windwatch.reporting.structure import structure
@@ -52,7 +52,10 @@ def _alarms(subject: Subject, model: DetectionModel) -> Section:
 
 
 def _contributions(model: DetectionModel, stream: Stream, time: int) -> dict[str, object] | None:
-    row, state = int(np.searchsorted(stream.batch.times, time, side="right")) - 1, model.start()
+    row, state = (
+        int(np.searchsorted(stream.batch.times, time, side="right")) - 1,
+        model.start(stream.turbine),
+    )
     for start in range(0, row, BLOCK_ROWS):
         state = model.prepare(stream.batch[start : min(start + BLOCK_ROWS, row)], state)[1]
     try:

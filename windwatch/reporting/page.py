@@ -7,14 +7,14 @@ from pathlib import Path
 
 import msgspec
 
-from monitors.atomic import replacing
-from monitors.protocol import Model, score_in_blocks
-from replay.reading.recording import Reels
-from stream.live.figures import Figure
-from stream.live.routes import plotly_script
+from monitors.core.protocol import Model, score_in_blocks
+from monitors.files.atomic import replacing
+from replay.reading.recording import LazyRecording
+from stream.web.live.figures import Figure
+from stream.web.live.routes import plotly_script
+from windwatch.modelling.scoring import check_channels
 from windwatch.reporting import common
 from windwatch.reporting.parts import Card, Section, Stream, Subject
-from windwatch.scoring import check_channels
 from windwatch.views import VIEWS
 
 _PAGE = """<!doctype html>
@@ -37,10 +37,14 @@ for (const [index, figure] of {figures}.entries()) {{
 
 
 def write_report(
-    path: Path, name: str, model: Model, recordings: Sequence[Reels], others: dict[str, Model]
+    path: Path,
+    name: str,
+    model: Model,
+    recordings: Sequence[LazyRecording],
+    others: dict[str, Model],
 ) -> None:
     streams = [
-        Stream(turbine, rows[:], score_in_blocks(model, rows[:]))
+        Stream(turbine, rows[:], score_in_blocks(model, rows[:], turbine))
         for recording in recordings
         for turbine, rows in recording.items()
     ]
@@ -75,7 +79,7 @@ def _render(name: str, headline: str, sections: list[Section]) -> str:
         headline=escape(headline),
         contents=" · ".join(contents),
         body="\n".join(body),
-        style=files("stream.live").joinpath("static/style.css").read_text(encoding="utf-8"),
+        style=files("stream.web.live").joinpath("static/style.css").read_text(encoding="utf-8"),
         plotly=plotly_script().read_text(encoding="utf-8"),
         figures=msgspec.json.encode(figures).decode().replace("<", "\\u003c"),
     )

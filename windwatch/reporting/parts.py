@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from monitors.batch import Batch
-from monitors.protocol import Model, Results
-from stream.live.figures import Figure, plain, rounded
+from monitors.core.batch import Batch
+from monitors.core.protocol import Model, Results
+from stream.web.live.figures import Figure, plain, rounded
 
 
 @dataclass(frozen=True, eq=False)

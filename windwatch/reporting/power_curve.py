@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from monitors.arrays import thinned
+from monitors.core.arrays import thinned
+from monitors.core.protocol import OK
 from monitors.performance.curve import standard_wind
 from monitors.performance.model import PowerCurveModel, readings_of
-from monitors.protocol import OK
-from stream.live.figures import BLUE, GREY, RED, figure, line, plain
+from stream.web.live.figures import BLUE, GREY, RED, figure, line, plain
 from windwatch.reporting.common import side_by_side
 from windwatch.reporting.parts import Card, Section, Subject
 

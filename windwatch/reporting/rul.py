@@ -2,10 +2,20 @@
 
 import numpy as np
 
-from monitors.clock import SECOND, format_time
+from monitors.core.clock import SECOND, format_time
+from monitors.core.protocol import score_in_blocks
 from monitors.prognosis.model import RulModel, residual_of
-from monitors.protocol import score_in_blocks
-from stream.live.figures import BLUE, GREY, RED, Figure, dates, figure, line, over_time, time_unit
+from stream.web.live.figures import (
+    BLUE,
+    GREY,
+    RED,
+    Figure,
+    dates,
+    figure,
+    line,
+    over_time,
+    time_unit,
+)
 from windwatch.reporting.common import side_by_side
 from windwatch.reporting.parts import Card, Section, Stream, Subject, bar, categories
 

@@ -5,15 +5,15 @@ from itertools import islice
 
 import numpy as np
 
-from monitors.arrays import Floats, thinned
-from monitors.clock import format_time
+from monitors.core.arrays import Floats, thinned
+from monitors.core.clock import format_time
 from monitors.detection.imputation import fill_missing
 from monitors.detection.methods.components import principal_axes, wold_ratios
 from monitors.detection.methods.kernel import sigma_sweep
 from monitors.detection.model import DetectionModel
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
-from stream.live.figures import BLUE, GREY, RED, Figure, figure, line, plain, rounded
+from stream.web.live.figures import BLUE, GREY, RED, Figure, figure, line, plain, rounded
 from windwatch.reporting.parts import Card, Section, Subject, categories
 
 _MOST_POINTS, _MOST_COMPONENTS, _MOST_ARROWS, _FEWEST_QUIET = 2000, 10, 8, 50
@@ -28,7 +28,7 @@ def structure(subject: Subject, model: DetectionModel) -> list[Section]:
     eigenvalues, loadings = principal_axes(correlation)
     rows = []
     for stream in subject.streams:
-        prepared = model.prepare(stream.batch, model.start())[0]
+        prepared = model.prepare(stream.batch, model.start(stream.turbine))[0]
         scaled = baseline.scale(prepared.features, prepared.regressors)
         flags = (stream.results.columns["alarm"] | stream.results.columns["exceeds"])[
             prepared.scored

@@ -4,7 +4,7 @@ The metrics, the live page and the report read these directly. `make dashboards`
 Grafana panels, the alert rules, the inhibitions and the runbooks from them.
 """
 
-from stream.view import Views
+from stream.scoring.view import Views
 from windwatch.views import classifier, detection, power_curve, rul
 
 VIEWS: Views = {

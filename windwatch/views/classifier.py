@@ -1,7 +1,7 @@
 """The fault classifier."""
 
 from monitors.diagnosis.model import PROBABILITY_PREFIX, FaultModel
-from stream.view import Alert, Chart, Result, Series, View, alarm_of
+from stream.scoring.view import Alert, Chart, Result, Series, View, alarm_of
 from windwatch.reporting.classifier import sections
 
 

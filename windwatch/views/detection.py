@@ -1,7 +1,7 @@
 """The T²/SPE monitor."""
 
 from monitors.detection.model import DetectionModel
-from stream.view import Alert, Chart, Result, Series, View, alarm_of
+from stream.scoring.view import Alert, Chart, Result, Series, View, alarm_of
 from windwatch.reporting.detection import sections
 
 

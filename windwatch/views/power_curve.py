@@ -1,7 +1,7 @@
 """The power-curve monitor."""
 
 from monitors.performance.model import PowerCurveModel
-from stream.view import Alert, Chart, Series, View, alarm_of
+from stream.scoring.view import Alert, Chart, Series, View, alarm_of
 from windwatch.reporting.power_curve import sections
 
 VIEW = View(

@@ -1,8 +1,8 @@
 """The remaining-useful-life monitor."""
 
-from monitors.clock import format_duration
+from monitors.core.clock import format_duration
 from monitors.prognosis.model import RulModel
-from stream.view import Alert, Chart, Result, Series, View, alarm_of
+from stream.scoring.view import Alert, Chart, Result, Series, View, alarm_of
 from windwatch.reporting.rul import sections
 
 _OUTLOOKS = {

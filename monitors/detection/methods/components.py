@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitors.arrays import Floats, thinned
+from monitors.core.arrays import Floats, thinned
 from monitors.detection.imputation import learn_covariance
 from monitors.errors import InputError
 

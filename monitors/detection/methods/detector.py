@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Mask
+from monitors.core.arrays import Floats, Mask
 from monitors.detection.limits import quantile_limits
 from monitors.detection.settings import Settings
 

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from monitors.arrays import (
+from monitors.core.arrays import (
     Floats,
     contiguous_folds,
     distances_to,

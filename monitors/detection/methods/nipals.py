@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from monitors.arrays import Floats, row_sums
+from monitors.core.arrays import Floats, row_sums
 from monitors.detection.imputation import learn_covariance
 from monitors.detection.methods.components import (
     count_components,

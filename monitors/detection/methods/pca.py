@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, row_sums, times_matrix
+from monitors.core.arrays import Floats, row_sums, times_matrix
 from monitors.detection.limits import spe_limit, t2_limit
 from monitors.detection.methods.components import count_components, principal_axes
 from monitors.detection.methods.detector import Detector, side_by_side

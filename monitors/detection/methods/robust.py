@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from monitors.arrays import Floats, Mask, row_sums, thinned
+from monitors.core.arrays import Floats, Mask, row_sums, thinned
 from monitors.detection.imputation import draw_missing, learn_covariance, precision_of
 from monitors.detection.methods.pca import Pca
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, row_sums, thinned
+from monitors.core.arrays import Floats, Ints, row_sums, thinned
 from monitors.detection.methods.detector import Detector
 from monitors.detection.settings import Settings
 from monitors.errors import InputError

@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from monitors.arrays import Floats, contiguous_folds, row_sums, times_matrix
+from monitors.core.arrays import Floats, contiguous_folds, row_sums, times_matrix
+from monitors.core.smoothing import empty_window, moving_average
 from monitors.detection.imputation import precision_of, steady_offsets
 from monitors.detection.limits import t2_limit
 from monitors.detection.methods.detector import Detector, shares, side_by_side
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
-from monitors.smoothing import empty_window, moving_average
 
 _TAILS = np.array([0.05, 0.005])
 _RARE_ROOM = 9  # the far tail is a noisy estimate, and counts only where it is wild

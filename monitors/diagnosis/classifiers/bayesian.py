@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from monitors.arrays import Floats, Ints, times_matrix
+from monitors.core.arrays import Floats, Ints, times_matrix
 from monitors.diagnosis.classifiers.classifier import Classifier, Lesson, among_all, softmax
 
 _HIDDEN, _STEPS, _BATCH, _DRAWS = 32, 1500, 128, 20

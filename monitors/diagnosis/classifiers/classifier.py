@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, Mask, row_sums
+from monitors.core.arrays import Floats, Ints, Mask, row_sums
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, row_sums
+from monitors.core.arrays import Floats, Ints, row_sums
 from monitors.detection.methods.nipals import Nipals
 from monitors.detection.settings import Settings
 from monitors.diagnosis.calibration import Scaler

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, row_sums, squared_distances
+from monitors.core.arrays import Floats, Ints, row_sums, squared_distances
 from monitors.diagnosis.classifiers.classifier import Classifier, Lesson, among_all
 
 

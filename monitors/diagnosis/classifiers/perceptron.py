@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, times_matrix
+from monitors.core.arrays import Floats, Ints, times_matrix
 
 _HIDDEN, _ERROR_GOAL = (70, 81), 0.05
 _ROUND_ROWS, _MOST_ROUNDS = 2500, 30

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints
+from monitors.core.arrays import Floats, Ints
 from monitors.diagnosis.classifiers.classifier import Lesson
 
 _MOST_PARTS, _ROWS_PER_PART = 3, 50

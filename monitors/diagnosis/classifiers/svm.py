@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from monitors.arrays import Floats, Ints, squared_distances, times_matrix
+from monitors.core.arrays import Floats, Ints, squared_distances, times_matrix
 from monitors.diagnosis.classifiers.classifier import Classifier, Lesson, among_all, softmax
 
 _SHARPNESS = 3.0  # a margin of 1 is 95% of a vote

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from monitors.arrays import Floats, Ints, row_sums
+from monitors.core.arrays import Floats, Ints, row_sums
 from monitors.diagnosis.classifiers.classifier import Classifier, Lesson, among_all, softmax
 from monitors.errors import InputError
 

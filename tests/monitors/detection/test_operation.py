@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from monitors.batch import Batch
+from monitors.core.batch import Batch
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.errors import InputError

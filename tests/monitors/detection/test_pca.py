@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.decomposition import PCA
 
-from monitors.batch import Batch
+from monitors.core.batch import Batch
 from monitors.detection.fitting import fit_detection
 from monitors.detection.limits import spe_limit
 from monitors.detection.methods.components import count_components

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from monitors.diagnosis.calibration import threshold_for
-from monitors.diagnosis.fitting import fit_faults, prepare_course
+from monitors.diagnosis.fitting import fit_faults, prepare_dataset
 from monitors.diagnosis.labels import label_rows, periods
 from monitors.diagnosis.settings import FaultSettings
 from monitors.errors import InputError
@@ -17,7 +17,7 @@ QUICK = FaultSettings("svm", search=0)
 
 @cache
 def model():
-    return fit_faults(prepare_course([labelled(2000)], FaultSettings("svm", search=1)))
+    return fit_faults(prepare_dataset([labelled(2000)], FaultSettings("svm", search=1)))
 
 
 def test_each_fault_is_named_and_both_can_be_likely():
@@ -60,7 +60,7 @@ def test_the_threshold_spends_the_budget_on_episodes():
 
 def test_held_out_periods_find_real_faults():
     stream = labelled(2000)
-    verdict = held_out_periods(prepare_course([stream], QUICK), [stream])
+    verdict = held_out_periods(prepare_dataset([stream], QUICK), [stream])
     assert verdict.any_fault.average_precision > 0.95
     assert verdict.alarms.events_caught == verdict.alarms.events == 40
 
@@ -70,7 +70,7 @@ def test_labels_that_mean_nothing_look_good_only_in_a_random_split():
     drifting = batch_of(np.repeat(random.normal(size=(100, 8)), 20, axis=0))
     drifting.values[:] += 0.05 * random.normal(size=(2000, 8))
     events = [replace(e, name="x") for e in labelled(2000)[2][::2]]
-    course = prepare_course([("T", drifting, events)], replace(QUICK, method="knn", history=False))
+    course = prepare_dataset([("T", drifting, events)], replace(QUICK, method="knn", history=False))
     leaky, honest = (sampled_rows(course, split, 400, 3) for split in ("random", "periods"))
     assert (leaky.leaks, honest.leaks) == (True, False)
     assert leaky.accuracy > 0.8 > 0.7 > honest.accuracy
@@ -79,4 +79,4 @@ def test_labels_that_mean_nothing_look_good_only_in_a_random_split():
 def test_labels_of_another_time_are_refused():
     _, batch, events = labelled()
     with pytest.raises(InputError, match="0 of 50 rows have a fault"):
-        prepare_course([("T", batch[:50], events)], QUICK)
+        prepare_dataset([("T", batch[:50], events)], QUICK)

@@ -5,9 +5,9 @@ import windwatch as api
 from monitors.diagnosis.classifiers.incremental import Stage, consult
 from monitors.diagnosis.verdict import Standing, debounce
 from monitors.errors import InputError
-from monitors.modelfile import fingerprint
+from monitors.files.modelfile import fingerprint
 from tests.support.samples import healthy
-from windwatch.frames import to_frame
+from windwatch.tables.frames import to_frame
 
 
 def test_members_stand_back_as_far_as_the_others_agree_on_a_class_they_never_saw():

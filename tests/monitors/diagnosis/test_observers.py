@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from monitors.batch import Batch
+from monitors.core.batch import Batch
 from monitors.diagnosis.observers import ObserverBank
 from monitors.errors import InputError
 from replay.simulator.generator_sensors import CHANNELS, SENSORS, SensorFault, record

@@ -7,7 +7,7 @@ from benchmarks import femto
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
-from monitors.evaluation.lives import life_metrics
+from monitors.evaluation.remaining_life import life_metrics
 from monitors.prognosis.fitting import fit_rul
 from monitors.prognosis.ranking import merit
 from monitors.prognosis.settings import RulSettings

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from monitors.batch import Batch
+from monitors.core.batch import Batch
 from monitors.errors import InputError
 from monitors.prognosis.exponential import SUMS, Exponential
 from monitors.prognosis.fitting import fit_rul, hindsight_accuracy

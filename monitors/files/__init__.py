@@ -1,0 +1,1 @@
+"""Models and states as bytes, and writing files safely."""

@@ -1,0 +1,1 @@
+"""From a topic and a payload to a turbine's rows."""

@@ -1,0 +1,1 @@
+"""The turbines and their monitors. Nothing here names a kind of model."""

@@ -1,0 +1,1 @@
+"""Where messages come from and alarms go: MQTT and NATS JetStream."""

@@ -1,0 +1,80 @@
+"""One partition at work: claim it, load its states, then score, commit and acknowledge."""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from stream.messages.intake import Arrival, Intake
+from stream.transports.jetstream.checkpoints import SharedCheckpoints
+from stream.transports.jetstream.connection import TROUBLE
+from stream.transports.jetstream.layout import Cluster, topic_of
+from stream.transports.jetstream.pinned import Consumer, Reader, Stored
+from stream.worker import Shard, StaleError, Worker
+
+log = logging.getLogger(__name__)
+
+_GRACE = 2.0  # seconds
+
+
+class Partition:
+    def __init__(
+        self, cluster: Cluster, number: int, worker: Worker, turns: asyncio.Semaphore
+    ) -> None:
+        self._cluster, self._number, self._worker, self._turns = cluster, number, worker, turns
+        self._consumer, self._committing = Consumer(cluster, number), asyncio.Lock()
+        self.owned = False
+
+    async def run(self) -> None:
+        """Whatever goes wrong, the remedy is to start again from what the cluster has stored."""
+        complaint = None
+        while True:
+            checkpoints = SharedCheckpoints(self._cluster, self._number, self._worker.store)
+            try:
+                async with self._consumer.reading() as reader:
+                    await checkpoints.load()
+                    async with self._worker.holding(checkpoints) as shard:
+                        log.info("Took partition %d.", self._number)
+                        self.owned = True
+                        while True:
+                            await self._turn(reader, checkpoints, shard)
+            except (StaleError, *TROUBLE) as error:
+                if self.owned or complaint != str(error):
+                    verb = "Lost" if self.owned else "Cannot take"
+                    log.warning("%s partition %d: %s.", verb, self._number, error)
+                complaint = str(error)
+            finally:
+                self.owned = False
+            await asyncio.sleep(0.25)
+
+    async def release(self, running: asyncio.Task[None]) -> None:
+        """End the task that runs it, between two commits if that can be had soon."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._committing.acquire(), _GRACE)
+        running.cancel()
+        await asyncio.wait([running])
+        await self._consumer.unpin()
+
+    async def _turn(self, reader: Reader, checkpoints: SharedCheckpoints, shard: Shard) -> None:
+        checkpoints.check()
+        if not await reader.wait():
+            return
+        async with self._turns:
+            stored, intake = reader.take(), self._worker.intake
+            if any(one.message.subject.endswith(".vibration") for one in stored):
+                arrivals = await asyncio.to_thread(_decode, intake, stored)
+            else:
+                arrivals = _decode(intake, stored)
+            async with self._committing:
+                if fresh := list(filter(checkpoints.lacks, arrivals)):
+                    await shard.score(fresh)
+                await reader.acknowledge()
+
+
+def _decode(intake: Intake, stored: list[Stored]) -> list[Arrival]:
+    return [
+        replace(intake.decode(topic, one.message.data), position=one.position)
+        for one in stored
+        if (topic := topic_of(one.message.subject))
+    ]

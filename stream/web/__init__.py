@@ -1,0 +1,1 @@
+"""The worker's HTTP side: metrics, health checks and the live page."""

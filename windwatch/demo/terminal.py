@@ -1,0 +1,107 @@
+"""The whole path in one process: broker, models, replay, worker, and a live table."""
+
+import asyncio
+import os
+import sys
+import tempfile
+import threading
+import time
+import webbrowser
+from contextlib import suppress
+from pathlib import Path
+
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from monitors.errors import one_of
+from monitors.files.modelfile import save_model
+from replay.publisher import publish
+from stream.scoring.assignment import Assignment
+from stream.scoring.turbine_monitor import Attention
+from stream.storage.history import AlarmEvent, History
+from stream.tasks import in_background
+from stream.transports.mqtt.transport import MqttTransport
+from stream.transports.trial_broker import embedded_broker
+from stream.web.live.overview import TurbineSummary, overview
+from stream.worker import Worker
+from windwatch.demo.scenarios import SCENARIOS, Scenario
+from windwatch.service.running import running_worker
+from windwatch.views import VIEWS
+
+_STYLES = {Attention.OK: "", Attention.ALARM: "bold red"}
+_REFRESH = 0.25  # seconds
+_REPRINT = 5.0  # seconds between tables, where the output is no terminal
+
+
+async def run_demo(dataset: str, duration: float | None, port: int, browser: bool) -> None:
+    one_of("--dataset", dataset, SCENARIOS)
+    console = Console(markup=False, highlight=False)
+    console.print("Fitting the models...")
+    scenario = SCENARIOS[dataset]()
+    console.print("\n".join(scenario.notes))
+    with tempfile.TemporaryDirectory(prefix="windwatch-") as name, embedded_broker() as broker:
+        folder, assignments = Path(name), []
+        for monitor, model in scenario.models.items():
+            save_model(model, folder / monitor)
+            assignments.append(Assignment.load(folder / monitor))
+        place = folder, "127.0.0.1", port
+        service = running_worker(MqttTransport(broker), assignments, *place, scenario.caption)
+        async with service as (worker, url):
+            while worker.trouble:  # noqa: ASYNC110
+                await asyncio.sleep(0.02)
+            console.print(f"The live page is at {url}. Ctrl+C stops.")
+            if browser:
+                _open_browser(url)
+            replays = [
+                publish(recording, broker, scenario.speed, source, loop=True)
+                for source, recording in scenario.recordings.items()
+            ]
+            async with in_background(*replays):
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(duration):
+                        await _show(console, scenario, worker, folder)
+
+
+async def _show(console: Console, scenario: Scenario, worker: Worker, state: Path) -> None:
+    told, printed = 0, time.monotonic()
+    with Live(console=console, auto_refresh=False) as live:
+        while True:
+            with History(state) as history:
+                events = history.alarms()
+            for event in events[told:]:
+                console.print(_announcement(event), style="bold red" if event.active else "green")
+            fleet = await overview(worker.turbines(), VIEWS, time.time())
+            told, table = len(events), _table(scenario.caption, fleet.turbines)
+            live.update(table, refresh=True)
+            if not console.is_terminal and time.monotonic() - printed > _REPRINT:
+                console.print(table)
+                printed = time.monotonic()
+            await asyncio.sleep(_REFRESH)
+
+
+def _announcement(event: AlarmEvent) -> str:
+    fields = ("top_channel", "fault") if event.active else ("reason",)
+    cause = next(filter(None, map(event.detail.get, fields)), None)
+    change = "ALARM raised" if event.active else "alarm cleared"
+    return f"{event.time}  {change}: {event.turbine}, {event.monitor}" + (
+        f" ({cause})" if cause else ""
+    )
+
+
+def _table(caption: str, fleet: list[TurbineSummary]) -> Table:
+    title = f"{caption}   {max((one.time for one in fleet), default='')}"
+    table = Table("Turbine", "State", "Life left", "Why", box=None, pad_edge=False, expand=True)
+    table.title, table.title_justify, table.columns[-1].ratio = title, "left", 1
+    table.columns[1].min_width = max(len(level.label) for level in Attention)
+    for one in fleet:
+        cells = one.turbine, one.state, one.life, "; ".join(one.reasons)
+        table.add_row(*map(Text, cells), style=_STYLES.get(one.attention, "yellow"))
+    return table
+
+
+def _open_browser(url: str) -> None:
+    """With no screen, Python would start a text browser on top of the table."""
+    if sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
+        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()

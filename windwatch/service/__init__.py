@@ -1,0 +1,1 @@
+"""Configuring, starting and reloading a worker."""
