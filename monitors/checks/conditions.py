@@ -32,6 +32,9 @@ class Condition:
         comparison = cast(Comparison, "==" if match[2] == "=" else match[2])
         return cls(match[1], comparison, tuple(map(float, match[3].split(","))))
 
+    def __str__(self) -> str:
+        return f"{self.channel}{self.comparison}{','.join(f'{x:g}' for x in self.values)}"
+
     @property
     def tests_codes(self) -> bool:
         return self.comparison in ("==", "!=")

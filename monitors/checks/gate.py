@@ -21,6 +21,7 @@ _IDLE, _CURTAILED, _SETTLING, _MISSING = range(1, 5)
 _NEVER = -(2**62)
 _USUAL_SETTLING = 1800.0  # seconds
 _GAP_PERIODS = 6  # a turbine that was not heard for longer may have stood still
+_KILO = 1000  # between W, kW and MW
 _ORDERINGS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
 
 
@@ -73,6 +74,18 @@ class Gate:
             codes[self._settling(batch.times, codes > 0, spans, memory)] = _SETTLING
             codes[(codes == 0) & ~complete(values)] = _MISSING
         return _STATUSES.take(codes), np.logical_not(codes)
+
+    def why_idle(self, sample: Batch) -> tuple[str, str] | None:
+        """The likely cause of an idle sample that calm weather does not explain."""
+        for condition in self.producing:
+            reading = sample.take((condition.channel,))[0]
+            if np.isnan(reading[0]) or _holds(condition, reading)[0]:
+                continue
+            fact = f"{condition.channel!r} reads {reading[0]:.4g}, and a score needs {condition}."
+            if not condition.tests_codes and _holds(condition, _KILO * reading)[0]:
+                return "units", f"{fact} Check its unit: it may come in MW where the model had kW."
+            return "stopped", f"{fact} Calm weather does not explain that."
+        return None
 
     def _settling(self, times: Ints, stopped: Mask, spans: Spans, memory: Memory) -> Mask:
         period, previous = round(self.period * SECOND), spans.previous(times, memory["last_time"])

@@ -41,8 +41,13 @@ class SensorCheck:
             "leapt": self.low > np.inf,  # it got there by an impossible step, and is not back
         }
 
-    def run(self, rows: Floats, running: Mask, spans: Spans, memory: Memory) -> tuple[Floats, Ints]:
-        """Give the rows with NaN for what cannot be trusted, and each reading's fault."""
+    def run(
+        self, rows: Floats, running: Mask, spans: Spans, memory: Memory, held: Mask | None = None
+    ) -> tuple[Floats, Ints]:
+        """Give the rows with NaN for what cannot be trusted, and each reading's fault.
+
+        A `held` value repeats because no new one was sent, which is no sign of a frozen sensor.
+        """
         faults, broken = np.zeros(rows.shape, dtype=np.int64), None
         if not len(rows):
             return rows, faults
@@ -56,7 +61,8 @@ class SensorCheck:
             rows = np.where(faults > 0, np.nan, rows)
             broken = self._broken(rows, spans, memory)
 
-        doubtful, repeats = broken, self.frozen.run(rows, running, spans, memory)
+        sent = rows if held is None else np.where(held, np.nan, rows)
+        doubtful, repeats = broken, self.frozen.run(sent, running, spans, memory)
         if repeats is not None:
             faults[repeats >= _REPORTED_REPEATS] = FROZEN
             doubtful = repeats > 0 if broken is None else broken | (repeats > 0)

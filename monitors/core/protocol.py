@@ -187,6 +187,21 @@ def resume(model: Model, earlier: Any, turbine: str) -> Any:
     return model.start(turbine)
 
 
+def remarks_on(model: Model, turbine: str) -> list[str]:
+    """What a user should know of this model on this turbine, from a method of this name."""
+    remarks = getattr(model, "remarks_on", None)
+    return list(remarks(turbine)) if remarks else []
+
+
+def why_unscored(model: Model, sample: Batch, status: str) -> tuple[str, str] | None:
+    """The likely cause of one sample's status, in a word and in a sentence.
+
+    A model that can tell has a method of this name.
+    """
+    explain = getattr(model, "why_unscored", None)
+    return explain(sample, status) if explain else None
+
+
 def follows_wear(model: Model) -> bool:
     """Whether a repair ends what this model follows. It says so with an attribute of this name."""
     return bool(getattr(model, "follows_wear", False))

@@ -162,6 +162,9 @@ class DetectionModel:
             for number, channel in enumerate(self.preparation.watched)
         }
 
+    def why_unscored(self, sample: Batch, status: str) -> tuple[str, str] | None:
+        return self.preparation.why_unscored(sample, status)
+
     def describe(self) -> list[str]:
         settings, preparation = self.settings, self.preparation
         lagged = f" at {settings.lags + 1} times" if settings.lags else ""

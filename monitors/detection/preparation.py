@@ -9,6 +9,7 @@ from msgspec import Meta, Struct
 
 from monitors.checks.gate import Gate
 from monitors.checks.sensors import FROZEN, MOVED, SensorCheck
+from monitors.checks.sentinels import spans_outside
 from monitors.core.arrays import Column, Floats, Ints, Mask, has_gaps
 from monitors.core.batch import Batch
 from monitors.core.memory import Fields, Memory, blank_memory
@@ -18,6 +19,7 @@ from monitors.detection.context import Context
 from monitors.detection.settings import MOST_LAGS
 
 LEAST_KNOWN = 0.5  # share of the watched channels that a sample needs for a score
+_BEYOND_ANY_WEATHER = 5  # widths of the healthy range
 
 
 class Prepared(Struct, frozen=True, eq=False):
@@ -62,7 +64,7 @@ class Preparation:
 
     def run(self, batch: Batch, spans: Spans, memory: Memory) -> Prepared:
         status, scored = self.gate.run(batch, spans, memory)
-        live, faults = self._check(batch.take(self.checked), scored, spans, memory)
+        live, faults = self._check(batch, scored, spans, memory)
         readings, regressors = live[:, : len(self.watched)], live[:, len(self.watched) :]
         unfit = []  # rows, and their status
         if has_gaps(readings):
@@ -85,12 +87,14 @@ class Preparation:
         return Prepared(status, scored, faults, readings, features, regressors)
 
     def _check(
-        self, values: Floats, running: Mask, spans: Spans, memory: Memory
+        self, batch: Batch, running: Mask, spans: Spans, memory: Memory
     ) -> tuple[Floats, Ints]:
         """The watched and the context channels as far as they are trusted, and all the faults."""
+        values = batch.take(self.checked)
         live = values[:, : len(self.watched) + len(self.explaining)]
         if self.sensors:
-            live, faults = self.sensors.run(live, running, spans, memory)
+            held = batch.held_among(self.checked[: live.shape[1]])
+            live, faults = self.sensors.run(live, running, spans, memory, held)
         else:
             faults = np.zeros(live.shape, dtype=np.int64)
         if self.constants:
@@ -98,6 +102,20 @@ class Preparation:
             moved = np.abs(values[:, live.shape[1] :] - usual) > 1e-6 * np.abs(usual)
             faults = np.concatenate([faults, MOVED * (moved & running[:, None])], axis=1)
         return live, faults
+
+    def why_unscored(self, sample: Batch, status: str) -> tuple[str, str] | None:
+        if status != OUT_OF_CONTEXT:
+            return self.gate.why_idle(sample)
+        inputs = encode_angles(sample.take(self.explaining), self.explaining, self.angles)
+        distances = np.nan_to_num(spans_outside(inputs, self.context.low, self.context.high))[0]
+        worst = int(distances[: len(self.explaining)].argmax())
+        fact = (
+            f"{self.explaining[worst]!r} reads {inputs[0, worst]:.4g}, and the model has seen "
+            f"{self.context.low[worst]:.4g} to {self.context.high[worst]:.4g}."
+        )
+        if distances[worst] > _BEYOND_ANY_WEATHER:
+            return "units", f"{fact} Check its unit."
+        return status, f"{fact} Check its unit and its sensor, or refit with such conditions."
 
     def decode(self, features: Floats) -> Floats:
         """The watched channels in their own units."""

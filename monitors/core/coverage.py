@@ -1,0 +1,131 @@
+"""Not scored is not well: how much of a turbine a monitor really sees, and if too little, why."""
+
+import math
+
+from msgspec import Struct, field
+
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND, format_duration
+from monitors.core.protocol import MISSING, OK, Model, Results, follows_wear, why_unscored
+from monitors.core.units import wind_channel
+from monitors.errors import listing
+
+# A turbine may go unscored for as long as an alarm would take to be raised.
+_PATIENCE_PERIODS = 36
+_SHORTEST_PATIENCE = 600.0  # seconds
+_LONGEST_PATIENCE = 6 * 3600.0
+_FEWEST_UNSCORED = 3  # samples; one bad sample is no blindness, however slow the clock
+
+_AT_REST = ("idle", "settling")  # the statuses that calm weather brings
+_WORKING_WIND = 6.0  # m/s; every turbine that is well produces in this
+# With no anemometer to ask, rest counts a twelfth: few calms last three days without a break.
+_UNEXPLAINED_REST = 1 / 12
+
+_PERIOD_TOLERANCE = 1.5  # a step may be this many times longer or shorter than the model's
+_ODD_STEPS = 5  # in a row, before the period is said to be another; fewer are lost samples
+
+
+class Blindness(Struct, frozen=True):
+    cause: str  # `period`, `units`, `missing_channel`, `stopped`, or else the samples' status
+    since: int  # the time of the first sample that should have been scored and was not
+    explanation: str
+
+
+class Coverage(Struct):
+    """Belongs to one monitor on one turbine, and is stored with its state."""
+
+    unscored: dict[str, int] = field(default_factory=dict)  # samples, by status
+    blindness: Blindness | None = None
+    period_warning: str = ""
+    last_time: int | None = None
+    odd_steps: int = 0  # in a row, that were not the model's period
+    odd_period: float = 0.0  # the shortest of them, in seconds
+    # Since the latest score, and leaving out calm weather:
+    unseen_since: int = 0
+    unseen_samples: int = 0
+    unseen_seconds: float = 0.0
+
+    def follow(self, model: Model, batch: Batch, results: Results) -> None:
+        """Take up a batch, and what the model made of it."""
+        statuses = results.columns["status"].tolist()
+        for row, time in enumerate(results.times.tolist()):
+            self._follow_period(model, time)
+            status = statuses[row]
+            if status == OK:
+                self.blindness = None
+                self.unseen_samples, self.unseen_seconds = 0, 0.0
+            else:
+                self.unscored[status] = self.unscored.get(status, 0) + 1
+                self._follow_unscored(model, batch[row : row + 1], status)
+
+    def _follow_period(self, model: Model, time: int) -> None:
+        last_time, self.last_time = self.last_time, time
+        if last_time is None or time <= last_time:
+            return
+        step, period = (time - last_time) / SECOND, model.training.period
+        # A model of wear works on real time, and takes samples whenever they come.
+        if 1 / _PERIOD_TOLERANCE <= step / period <= _PERIOD_TOLERANCE or follows_wear(model):
+            self.odd_steps, self.period_warning = 0, ""
+            return
+        self.odd_period = min(self.odd_period, step) if self.odd_steps else step
+        self.odd_steps += 1
+        if self.odd_steps == _ODD_STEPS:
+            self.period_warning = _describe_periods(self.odd_period, period)
+
+    def _follow_unscored(self, model: Model, sample: Batch, status: str) -> None:
+        period = model.training.period
+        at_other_period = self.odd_steps >= _FEWEST_UNSCORED - 1
+        weight = 1.0
+        if status in _AT_REST and not (status == "settling" and at_other_period):
+            weight = _weight_of_rest(_wind_speed(model, sample))
+        if not weight:
+            return
+        if not self.unseen_samples:
+            self.unseen_since = int(sample.times[0])
+        self.unseen_samples += 1
+        self.unseen_seconds += weight * (self.odd_period if at_other_period else period)
+        patience = min(max(_PATIENCE_PERIODS * period, _SHORTEST_PATIENCE), _LONGEST_PATIENCE)
+        too_long = self.unseen_seconds >= patience and self.unseen_samples >= _FEWEST_UNSCORED
+        if too_long and not self.blindness:
+            if status == "settling" and at_other_period:
+                cause, explanation = "period", _describe_periods(self.odd_period, period)
+            else:
+                cause, explanation = _likely_cause(model, sample, status)
+            self.blindness = Blindness(cause, self.unseen_since, explanation)
+
+
+def _wind_speed(model: Model, sample: Batch) -> float:
+    channel = wind_channel(model.channels) or wind_channel(sample.channels)
+    return float(sample.take((channel,))[0, 0]) if channel else math.nan
+
+
+def _weight_of_rest(wind_speed: float) -> float:
+    if wind_speed >= _WORKING_WIND:
+        return 1.0
+    return 0.0 if wind_speed > 0 else _UNEXPLAINED_REST  # a dead anemometer reads 0, or nothing
+
+
+def _describe_periods(found: float, expected: float) -> str:
+    found_text, expected_text = format_duration(found), format_duration(expected)
+    if found < expected:
+        remedy = f"Average them with `resample` {expected_text.replace(' ', '')}"
+    else:
+        remedy = f"Fit a model with `resample` {found_text.replace(' ', '')}"
+    return (
+        f"Samples come every {found_text}, and the model was fitted on one every {expected_text}, "
+        f"so its verdicts cannot be trusted. {remedy}."
+    )
+
+
+def _likely_cause(model: Model, sample: Batch, status: str) -> tuple[str, str]:
+    if status == MISSING:
+        readings = sample.take(model.channels)[0].tolist()
+        absent = [name for name, x in zip(model.channels, readings, strict=True) if math.isnan(x)]
+        if absent:
+            return "missing_channel", f"There is no value of {listing(absent)}."
+        return status, "Too many readings are frozen or out of range. Check the logger."
+    if known := why_unscored(model, sample, status):
+        return known
+    if status in _AT_REST:
+        return "stopped", "It does not produce, and calm weather does not explain that."
+    return status, f"Its samples have the status {status!r}."
