@@ -125,7 +125,7 @@ class Fleet:
                     for stretch in waiting.pop(turbine, []):
                         self._score([stretch], now, update)
                     self._repair(turbine, content, update)
-                elif content:
+                elif isinstance(content, RejectedError):
                     raise content
             except RejectedError as error:
                 self.tally.rejected[error.reason] += 1
