@@ -10,6 +10,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from stream.messages import frames, limits, waveforms
 from stream.messages.gateways import Gateway
+from stream.messages.requests import Ack, Forget, decode_request
 from stream.messages.samples import (
     Message,
     Reason,
@@ -18,7 +19,7 @@ from stream.messages.samples import (
     decode_times,
     parse_json,
 )
-from stream.messages.topics import LANES, REPAIR, split_topic
+from stream.messages.topics import ACK, FORGET, LANES, REPAIR, split_topic
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Arrival(msgspec.Struct, frozen=True):
     topic: str
     turbine: str = ""
     source: str = ""
-    content: Message | Repair | RejectedError | None = None  # None for the worker's own alarms
+    content: Message | Repair | Ack | Forget | RejectedError | None = None  # None: its own alarms
     flaw: str | None = None  # of a waveform
     position: int = 0  # in the broker's log, if it keeps one
 
@@ -64,14 +65,20 @@ class Intake:
     def _decode(self, topic: str, payload: bytes) -> Arrival:
         if topic.startswith("windwatch/") and topic.endswith("/alarm"):  # a gateway's # caught it
             return Arrival(topic)
-        for gateway in self.gateways:
+        parts = split_topic(topic)
+        is_request = parts is not None and parts[1] in (REPAIR, ACK, FORGET)
+        for gateway in () if is_request else self.gateways:
             if topic_matches_sub(gateway.subscription, topic):
                 turbine, message = gateway.decode(topic, payload)
                 return Arrival(topic, turbine, gateway.source, message)
-        if not (parts := split_topic(topic)):
+        if not parts:
             raise RejectedError(Reason.TOPIC, "its topic names no turbine")
         if parts[1] == REPAIR:
             return Arrival(topic, *parts, _repair(payload))
+        if parts[1] == ACK:
+            return Arrival(topic, *parts, decode_request(payload, Ack))
+        if parts[1] == FORGET:
+            return Arrival(topic, *parts, decode_request(payload, Forget))
         if parts[1] == "vibration" and payload.startswith(waveforms.MARK):
             return Arrival(topic, *parts, *waveforms.waveform_features(payload))
         if payload.startswith(frames.MARK):

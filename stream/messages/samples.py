@@ -34,6 +34,7 @@ class Reason(StrEnum):
     TOO_MANY_TURBINES = "too_many_turbines"
     NO_MONITOR = "no_monitor"
     CHANNELS = "unknown_channels"
+    NO_CASE = "no_case"
     INTERNAL = "internal_error"
 
 

@@ -3,11 +3,11 @@
 from urllib.parse import quote, unquote
 
 SOURCES = ("scada", "vibration")
-REPAIR = "repair"
+REPAIR, ACK, FORGET = "repair", "ack", "forget"
 # Waveforms are slow to digest, so they have a connection of their own. A repair goes with them,
 # to keep its place among them.
 LANES = {
-    "scada": ("windwatch/+/scada",),
+    "scada": ("windwatch/+/scada", "windwatch/+/ack", "windwatch/+/forget"),
     "vibration": ("windwatch/+/vibration", "windwatch/+/repair"),
 }
 
@@ -28,6 +28,6 @@ def topic_for(turbine: str, leaf: str) -> str:
 def split_topic(topic: str) -> tuple[str, str] | None:
     """The turbine and the source, or None for a topic that names no turbine."""
     match topic.split("/"):
-        case ["windwatch", level, source] if level and source in (*SOURCES, REPAIR):
+        case ["windwatch", level, source] if level and source in (*SOURCES, REPAIR, ACK, FORGET):
             return unquote(level), source
     return None
