@@ -1,10 +1,9 @@
-PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --no-compile
 # Nothing is compiled ahead, so without a cache every process would compile its libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint install chaos benchmark dashboards constraints
+.PHONY: demo test lint install chaos benchmark dashboards constraints environment
 
 demo: .venv/installed
 	$(BIN)/windwatch demo $(ARGS)
@@ -21,7 +20,7 @@ lint: .venv/installed-dev
 install: .venv/installed
 
 chaos: .venv/installed-dev
-	WINDWATCH_CHAOS=long $(BIN)/pytest tests/stack/test_chaos.py -k disturbed
+	WINDWATCH_CHAOS=long $(BIN)/pytest tests/stack/test_chaos.py -s
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -30,19 +29,20 @@ dashboards: .venv/installed-dev
 	$(BIN)/python -m dashboards
 
 # Pins the newest versions that pyproject.toml allows.
-constraints:
-	$(PYTHON) -m venv --clear build/constraints
+constraints: environment
+	$(BIN)/python -m venv --clear build/constraints
 	build/constraints/bin/pip install --quiet '.[dev]'
 	build/constraints/bin/pip freeze --exclude windwatch > constraints.txt
 
-$(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Windwatch needs Python 3.11 or later. Try: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+environment:
+	@sh deploy/create-venv.sh $(PYTHON)
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e .
+.venv/installed: pyproject.toml constraints.txt | environment
+	$(INSTALL) -c constraints.txt -e .
 	@touch $@
 
-.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[dev]'
+.venv/installed-dev: pyproject.toml constraints.txt | environment
+	$(INSTALL) -c constraints.txt -e '.[dev]'
+	@# The tests' independent Sparkplug publisher needs paho 1, so it is kept off the import path.
+	$(INSTALL) --no-deps --upgrade --target .venv/sparkplug pysparkplug==0.6.1 paho-mqtt==1.6.1
 	@touch $@ .venv/installed

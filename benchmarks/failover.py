@@ -29,7 +29,7 @@ from benchmarks.rig import (
 )
 from monitors.core.batch import Batch
 from monitors.files.statecodec import decode_state
-from replay.publisher import Outgoing, deliver, publish
+from replay.publisher import publish
 from stream.messages.samples import Message, encode_message
 from stream.messages.topics import topic_for
 from stream.storage.history import History
@@ -40,6 +40,7 @@ from stream.transports.jetstream.checkpoints import Entry
 from stream.transports.jetstream.connection import connect
 from stream.transports.jetstream.layout import ALARMS, SAMPLES, STATES
 from stream.transports.jetstream.settings import ClusterSettings
+from stream.transports.mqtt.sending import Outgoing, deliver
 
 _TURBINES, _PERIOD, _MOST_ROWS = 40, 0.25, 4000  # the period is in seconds
 _PARTITIONS = ClusterSettings().partitions

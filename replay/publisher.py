@@ -1,21 +1,16 @@
 """Publishing a recording over MQTT at the pace of its own clock."""
 
 import asyncio
-import logging
 import math
-import socket
 import time
-from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime
 
-import aiomqtt
 import msgspec
 import numpy as np
 
 from monitors.core.batch import Batch
-from monitors.errors import InputError, ServiceError, one_of
+from monitors.errors import InputError, one_of
 from replay.reading.recording import LazyRecording
 from replay.reading.snapshots import Snapshot
 from replay.schedule import Schedule
@@ -24,19 +19,11 @@ from stream.messages.samples import Message, encode_message
 from stream.messages.topics import REPAIR, SOURCES, topic_for
 from stream.messages.waveforms import encode_waveform
 from stream.transports.address import BrokerAddress
+from stream.transports.mqtt.sending import Outgoing, deliver, deliver_one
 
-log = logging.getLogger(__name__)
+__all__ = ["Outgoing", "deliver"]
 
-_IN_FLIGHT = 20  # messages; waiting for each acknowledgement in turn is many times slower
 _TICK = 0.01  # seconds; rows that fall due within one travel as one frame
-_RECONNECT_FOR = 60  # seconds
-
-
-@dataclass(frozen=True)
-class Outgoing:
-    topic: str
-    payload: bytes
-    rows: int
 
 
 def parse_speed(speed: str | float) -> float:
@@ -58,7 +45,7 @@ async def publish(
     on_sent: Callable[[int], object] = lambda rows: None,
     packed: bool = False,
 ) -> None:
-    """Return once the broker has every row. `on_sent` is given the rows of each message."""
+    """Return once the broker has every row. `on_sent` gets the rows that it confirms."""
     one_of("--source", source, SOURCES)
     encode = encode_frame if packed else encode_message
     await deliver(_paced(recording, speed, source, loop, encode), broker, on_sent)
@@ -84,53 +71,8 @@ async def publish_waveforms(
 
 
 async def announce_repair(turbine: str, monitor: str | None, broker: BrokerAddress) -> None:
-    async def once() -> AsyncIterator[Outgoing]:
-        repair = {"time": datetime.now(UTC), "monitor": monitor}
-        yield Outgoing(topic_for(turbine, REPAIR), msgspec.json.encode(repair), 0)
-
-    await deliver(once(), broker, lambda rows: None)
-
-
-async def deliver(
-    messages: AsyncIterator[Outgoing], broker: BrokerAddress, on_sent: Callable[[int], object]
-) -> None:
-    unconfirmed: deque[Outgoing] = deque()
-    give_up, space = None, " "
-    while True:
-        connected = False
-        try:
-            async with _client(broker) as client:
-                connected = True
-                await _send(client, messages, unconfirmed, on_sent, space)
-            return
-        except aiomqtt.MqttError as error:
-            if connected:
-                log.warning("Lost the connection to %s. Trying again.", broker)
-                give_up = time.monotonic() + _RECONNECT_FOR
-                space = "%20"  # NATS hangs up on a space. The worker reads either spelling
-            elif give_up is None or time.monotonic() > give_up:
-                advice = "Check the user, the password and the certificates."
-                if "Errno" in str(error):
-                    advice = "Is a broker running there? `windwatch broker` starts one."
-                elif "timed out" in str(error):
-                    advice = broker.advice
-                raise ServiceError(f"Cannot publish to {broker} ({error}). {advice}") from None
-            await asyncio.sleep(0.5)
-
-
-def _client(broker: BrokerAddress) -> aiomqtt.Client:
-    no_delay = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    client = aiomqtt.Client(
-        broker.host,
-        broker.port,
-        username=broker.username,
-        password=broker.password,
-        tls_context=broker.tls,
-        protocol=aiomqtt.ProtocolVersion(broker.version),
-        socket_options=[no_delay],
-    )
-    client.pending_calls_threshold = 2 * _IN_FLIGHT
-    return client
+    repair = {"time": datetime.now(UTC), "monitor": monitor}
+    await deliver_one(topic_for(turbine, REPAIR), msgspec.json.encode(repair), broker)
 
 
 async def _paced(
@@ -155,37 +97,3 @@ async def _paced(
         if not loop:
             return
         start += schedule.length / speed
-
-
-async def _send(
-    client: aiomqtt.Client,
-    messages: AsyncIterator[Outgoing],
-    unconfirmed: deque[Outgoing],
-    on_sent: Callable[[int], object],
-    space: str,
-) -> None:
-    """Send what an earlier connection left unconfirmed, then the rest, in order."""
-    sending: deque[asyncio.Task[None]] = deque()
-
-    async def send(message: Outgoing) -> None:
-        await client.publish(message.topic.replace(" ", space), message.payload, qos=1)
-
-    async def confirm_oldest() -> None:
-        await sending[0]
-        sending.popleft()
-        unconfirmed.popleft()
-
-    try:
-        sending.extend(asyncio.create_task(send(message)) for message in unconfirmed)
-        async for message in messages:
-            unconfirmed.append(message)
-            on_sent(message.rows)
-            sending.append(asyncio.create_task(send(message)))
-            while sending and (sending[0].done() or len(sending) >= _IN_FLIGHT):
-                await confirm_oldest()
-        while sending:
-            await confirm_oldest()
-    finally:
-        for task in sending:
-            task.cancel()
-        await asyncio.gather(*sending, return_exceptions=True)

@@ -6,9 +6,26 @@ from collections.abc import AsyncIterator, Coroutine, Iterable
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
+from monitors.errors import ServiceError
+
 T = TypeVar("T")
 
 _SLICE = 0.003  # seconds
+
+
+def run(job: Coroutine[Any, Any, T]) -> T:
+    """As `asyncio.run`, on a loop that can watch sockets. Windows' default loop cannot."""
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        return runner.run(job)
+
+
+def require_selector_loop() -> None:
+    """For callers who bring their own loop."""
+    if type(asyncio.get_running_loop()).add_reader is asyncio.AbstractEventLoop.add_reader:
+        raise ServiceError(
+            "MQTT needs an event loop that can watch sockets, and Windows' default cannot. Run "
+            "this with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop)."
+        )
 
 
 @asynccontextmanager

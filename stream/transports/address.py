@@ -14,6 +14,8 @@ File: TypeAlias = str | PathLike[str]
 
 PASSWORD_VARIABLE = "WINDWATCH_PASSWORD"
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "nats": 4222, "tls": 4222}
+MQTT_3, MQTT_5 = 4, 5  # 3.1.1 and 5, as they are numbered on the wire
+_VERSIONS = {"3.1.1": MQTT_3, "5": MQTT_5}
 _SECURE = {"mqtt": "mqtts", "nats": "tls"}
 
 
@@ -66,7 +68,8 @@ class BrokerAddress:
     username: str | None = field(default=None, repr=False)
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = field(default=None, repr=False)
-    version: int = field(default=4, repr=False)  # as on the wire: 4 is MQTT 3.1.1
+    # In the order of trial. Only MQTT 5 lets a broker say that it refuses a message.
+    versions: tuple[int, ...] = field(default=(MQTT_5, MQTT_3), repr=False)
     protocol: str = field(default="mqtt", repr=False)  # or "nats"
 
     @classmethod
@@ -115,10 +118,13 @@ class BrokerAddress:
         username = access.username or (parts.username and unquote(parts.username))
         if not username and (access.password_file or access.password_env):
             raise InputError("A password needs a --username.")
-        version = one_of("--mqtt-version", access.mqtt_version or "3.1.1", ["3.1.1", "5"])
-        password, tls = access.password() if username else None, access.tls() if secure else None
+        versions: tuple[int, ...] = (MQTT_5, MQTT_3)
+        if access.mqtt_version:
+            versions = (_VERSIONS[one_of("--mqtt-version", access.mqtt_version, list(_VERSIONS))],)
+        password = access.password() if username else None
+        tls = access.tls() if secure else None
         protocol = "mqtt" if parts.scheme.startswith("mqtt") else "nats"
-        return cls(host, port, username, password, tls, 5 if version == "5" else 4, protocol)
+        return cls(host, port, username, password, tls, versions, protocol)
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host

@@ -8,7 +8,7 @@ from iotcore import Broker
 
 from monitors.errors import ServiceError
 from stream.messages.limits import LARGEST_MESSAGE
-from stream.transports.address import BrokerAddress
+from stream.transports.address import MQTT_3, BrokerAddress
 
 
 def free_port(preferred: int = 0) -> int:
@@ -32,6 +32,6 @@ def embedded_broker(port: int = 0, host: str = "127.0.0.1") -> Iterator[BrokerAd
             f"Cannot start a broker on {host} port {port} ({error}). Give another --port."
         ) from None
     try:
-        yield BrokerAddress(host, port)
+        yield BrokerAddress(host, port, versions=(MQTT_3,))
     finally:
         broker.stop()

@@ -47,3 +47,40 @@ def test_an_installed_copy_runs_the_demo_outside_the_checkout(origin, source, tm
     assert "ALARM raised: sim-02" in done.stdout
     assert "simulated" in done.stdout
     subprocess.run([home / "bin/windwatch", "fetch"], cwd=home, env=clean, check=True)
+
+
+@pytest.fixture
+def machine(tmp_path):
+    """Runs the first step of `make` on a machine with only these Pythons, by name and version."""
+
+    def create_venv(pythons):
+        for name, version in pythons.items():
+            script = (
+                f"#!{sys.executable}\nimport sys\nsys.version_info = {version}\n"
+                f"exec(sys.argv[2]) if sys.argv[1] == '-c' else print('{name}', *sys.argv[1:])\n"
+            )
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(script)
+            (tmp_path / name).chmod(0o755)
+        command = [program("sh"), ROOT / "deploy/create-venv.sh"]
+        path = {"PATH": str(tmp_path / "bin")}
+        return subprocess.run(command, cwd=tmp_path, env=path, capture_output=True, text=True)
+
+    return create_venv
+
+
+def test_make_passes_over_a_python_that_is_too_new_and_what_it_left_behind(machine):
+    done = machine({"bin/python3": (3, 15), ".venv/bin/python": (3, 15), "bin/python3.13": (3, 13)})
+    assert "bin/python3.13 -m venv --clear .venv" in done.stdout
+
+
+@pytest.mark.parametrize("version", [(3, 10), (3, 15)])
+def test_make_says_at_once_which_python_to_install(machine, version):
+    done = machine({"bin/python3": version})
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "needs Python 3.11, 3.12, 3.13 or 3.14" in done.stderr
+
+
+def test_make_keeps_a_good_environment(machine):
+    done = machine({"bin/python3": (3, 15), ".venv/bin/python": (3, 12)})
+    assert (done.returncode, done.stdout) == (0, "")

@@ -10,11 +10,11 @@ from stream.transports.mqtt.packets import Client, Delivery
 LONG = bytes(range(200))
 STREAMS = {
     4: b"\x32\x08\x00\x01a\x01\x02one"
-    + b"\x30\xcb\x01\x00\x01b"
+    + b"\x31\xcb\x01\x00\x01b"
     + LONG
     + b"\x3a\x05\x00\x01c\x00\x07",
     5: b"\x32\x0b\x00\x01a\x01\x02\x02\x01\x01one"
-    + (b"\x30\xcc\x01\x00\x01b\x00" + LONG)
+    + (b"\x31\xcc\x01\x00\x01b\x00" + LONG)
     + b"\x3a\x06\x00\x01c\x00\x07\x00",
 }
 
@@ -30,7 +30,7 @@ def test_packets_may_be_cut_anywhere(version, size):
     found = [one for at in range(0, len(data), size) for one in reader.feed(data[at : at + size])]
     assert found == [
         Delivery("a", b"one", b"\x40\x02\x01\x02"),
-        Delivery("b", LONG, b""),
+        Delivery("b", LONG, b"", retained=True),
         Delivery("c", b"", b"\x40\x02\x00\x07"),
     ]
 

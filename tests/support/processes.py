@@ -3,7 +3,9 @@
 import asyncio
 import os
 import pwd
+import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -118,10 +120,15 @@ class WorkerProcess:
     def metric(self, name, **labels):
         return metric(get(self.port, "/metrics"), name, **labels)
 
-    def wait_for_samples(self, count, **labels):
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(20)
+
+    def wait_for_samples(self, count, timeout=60, **labels):
         wait_for(
             lambda: (self.metric("windwatch_samples_total", **labels) or 0) >= count,
             f"{count} samples",
+            timeout,
         )
 
 
@@ -139,6 +146,11 @@ class Mosquitto:
     def stop(self):
         self.process.terminate()
         self.process.wait(10)
+
+    def set_rights(self, acl):
+        """For one that was started with `acl`."""
+        (self.config.parent / "acl").write_text(acl)
+        self.process.send_signal(signal.SIGHUP)
 
 
 def as_this_user():
@@ -158,11 +170,16 @@ def start_nats(processes, folder, more="", jetstream=True):
     return f"nats://127.0.0.1:{port}", mqtt
 
 
-def start_mosquitto(processes, folder, config=None):
-    """Mosquitto on the shipped settings, unless others are given."""
+def start_mosquitto(processes, folder, config=None, acl=None, **changes):
+    """Mosquitto on the shipped settings with some changes, unless others are given."""
     folder.mkdir()
     port = free_port()
     text = config or (ROOT / "deploy/mosquitto.conf").read_text()
     text = text.replace("1883 0.0.0.0", f"{port} 127.0.0.1").replace("/mosquitto/data", str(folder))
+    if acl is not None:
+        (folder / "acl").write_text(acl)
+        changes["acl_file"] = folder / "acl"
+    for name, value in changes.items():
+        text = re.sub(rf"^{name} .*", "", text, flags=re.MULTILINE) + f"\n{name} {value}"
     (folder / "mosquitto.conf").write_text(text + as_this_user())
     return Mosquitto(processes, folder / "mosquitto.conf", BrokerAddress("127.0.0.1", port)).start()

@@ -17,7 +17,7 @@ from monitors.errors import InputError
 from stream.messages.intake import Intake
 from stream.scoring.assignment import Assignment
 from stream.storage.store import Store
-from stream.tasks import in_background
+from stream.tasks import in_background, run
 from stream.transports.address import BrokerAddress
 from stream.transports.mqtt.transport import MqttTransport
 from stream.web.live.routes import LivePage
@@ -81,10 +81,10 @@ def run_until_stopped(job: Coroutine[Any, Any, None]) -> bool:
     async def guarded() -> bool:
         task = asyncio.create_task(job)
         for number in (signal.SIGINT, signal.SIGTERM):
-            with suppress(NotImplementedError):  # on Windows, asyncio.run handles Ctrl+C itself
+            with suppress(NotImplementedError):  # on Windows, asyncio handles Ctrl+C itself
                 asyncio.get_running_loop().add_signal_handler(number, task.cancel)
         with suppress(asyncio.CancelledError):
             await task
         return not task.cancelled()
 
-    return asyncio.run(guarded())
+    return run(guarded())

@@ -7,45 +7,58 @@ broker keeps each message until the worker has stored its results.
 import asyncio
 import socket
 import ssl
-from collections.abc import Sequence
-from typing import Any, Self
+import time
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager
+from typing import Any
 
-import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from monitors.errors import ServiceError
-from stream.transports.address import BrokerAddress
+from stream.tasks import in_background
+from stream.transports.address import MQTT_5, BrokerAddress
+from stream.transports.mqtt.handshake import (
+    HANDSHAKE_TIMEOUT,
+    KEEPALIVE,
+    RefusedError,
+    negotiate,
+    refusal,
+)
 from stream.transports.mqtt.packets import Client, Delivery
 
-_KEEPALIVE = 30  # seconds
 _SESSION_EXPIRY = 30 * 86400  # seconds
-_HANDSHAKE_TIMEOUT = 10  # seconds
-# One turn of the worker reads this much at most, so that a backlog does not hold up a scrape.
-_MOST_MESSAGES = 5000
-_MOST_BYTES = 4_000_000
-_CHUNK = 2**18  # bytes
+_CHUNK = 2**16  # bytes
 
 
-class RefusedError(ServiceError):
-    """The broker said no, and asking again will not help."""
+@asynccontextmanager
+async def open_session(address: BrokerAddress, client_id: str) -> AsyncIterator["Connection"]:
+    """Raises RefusedError, or an OSError if trying again may help."""
 
+    async def attempt(version: int) -> Connection:
+        connection = Connection(address, client_id, version)
+        await connection.open()
+        return connection
 
-class HungUpError(ConnectionError):
-    """Something is listening there, but it ended the connection before answering."""
+    connection = await negotiate(address, attempt)
+    try:
+        async with in_background(connection.keep_alive()):
+            yield connection
+    finally:
+        connection.close()
 
 
 class Connection:
-    """Nothing is read unless `receive` is waiting, so a slow worker leaves its backlog queued."""
+    """Nothing is read until it is asked for, so a slow worker leaves its backlog queued."""
 
-    def __init__(self, address: BrokerAddress, client_id: str, topics: Sequence[str]) -> None:
-        self._address, self._topics = address, topics
+    def __init__(self, address: BrokerAddress, client_id: str, version: int) -> None:
+        self._address, self.version = address, version
         self._client = Client(
             CallbackAPIVersion.VERSION2,
             client_id,
-            clean_session=None if address.version == 5 else False,
-            protocol=MQTTProtocolVersion(address.version),
+            clean_session=None if version == MQTT_5 else False,
+            protocol=MQTTProtocolVersion(version),
+            reconnect_on_failure=False,
         )
         if address.username:
             self._client.username_pw_set(address.username, address.password)
@@ -53,100 +66,109 @@ class Connection:
             self._client.tls_set_context(address.tls)
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
-        self._client.on_publish = lambda _client, _data, mid, *_: self._confirmed.append(mid)
-        self._inbox: list[Delivery] = []
-        self._confirmed: list[int] = []
-        self._subscribed = False
-        self._refusal: str | None = None
+        self._client.on_unsubscribe = self._on_unsubscribe
+        self._client.on_disconnect = self._on_disconnect
 
-    async def __aenter__(self) -> Self:
-        """Connect and subscribe. Raises OSError if the broker cannot be reached."""
+        self.inbox: list[Delivery] = []
+        self.inbox_bytes = 0  # read since the last `take`, with a message that is not whole yet
+        self.granted: dict[str, int] | None = None  # QoS by topic filter, once the broker has said
+        self.unsubscribed = False
+        self._topics: list[str] = []
+        self._accepted = False
+        self._failure: Exception | None = None
+        self._keepalive = KEEPALIVE
+        self._silence = 0.0  # seconds of waiting since the broker was last heard
+
+    async def open(self) -> None:
         try:
             await asyncio.to_thread(self._connect)
             self._socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            async with asyncio.timeout(_HANDSHAKE_TIMEOUT):
-                # A broker may send a session's backlog before it confirms the subscription.
-                while not self._subscribed:
-                    await self._turn()
-        except BaseException as error:
-            self._close()
-            if isinstance(error, ssl.SSLCertVerificationError):
-                cause = f"{self._address} has a certificate that fails ({error.verify_message})"
-                raise RefusedError(f"{cause}. Check --ca-file and the host's name.") from None
-            if isinstance(error, ssl.SSLError | ConnectionResetError):
-                raise HungUpError(str(error)) from None
+            async with asyncio.timeout(HANDSHAKE_TIMEOUT):
+                while not self._accepted:
+                    await self.wait(HANDSHAKE_TIMEOUT)
+                    self._read_chunk()
+        except BaseException:
+            self.close()
             raise
-        return self
 
-    async def __aexit__(self, *_: object) -> None:
-        self._close()
+    def close(self) -> None:
+        self._client.disconnect()
+        if left_open := self._client.socket():
+            left_open.close()
 
-    async def receive(self) -> list[Delivery]:
-        """Wait up to a second for traffic, and give every message that has arrived by then."""
-        if not self._inbox:
-            await self._turn()
-        messages, self._inbox = self._inbox, []
-        return messages
+    def subscribe(self, topics: Mapping[str, int], former: Sequence[str]) -> None:
+        """Do not wait for `granted`: the broker sends the session's whole backlog first."""
+        self._topics = list(topics)
+        if unwanted := [topic for topic in former if topic not in topics]:
+            self._client.unsubscribe(unwanted)
+        else:
+            self.unsubscribed = True
+        self._client.subscribe(list(topics.items()))
 
-    def acknowledge(self, messages: Sequence[Delivery]) -> None:
-        self._client.acknowledge(messages)
+    async def keep_alive(self) -> None:
+        """Ping whatever else goes on. The answers may be far behind a backlog, so none is timed."""
+        while True:
+            await asyncio.sleep(self._keepalive / 3)
+            self._client.ping()
 
-    def publish(self, topic: str, payload: bytes) -> int:
-        """Give a number that shows in `confirmed` once the broker has the message."""
-        return self._client.publish(topic, payload, qos=1).mid
-
-    def confirmed(self) -> list[int]:
-        confirmed, self._confirmed = self._confirmed, []
-        return confirmed
-
-    def _connect(self) -> None:
-        address, session = self._address, dict[str, Any]()
-        if address.version == 5:
-            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.SessionExpiryInterval = _SESSION_EXPIRY
-            session = {"clean_start": False, "properties": properties}
-        self._client.connect(address.host, address.port, _KEEPALIVE, **session)
-
-    async def _turn(self) -> None:
-        await self._wait_for_socket()
-        client, size = self._client, 0
-        while len(self._inbox) < _MOST_MESSAGES and size < _MOST_BYTES and not self._refusal:
-            if not (chunk := self._read()):
-                break
-            self._inbox += client.feed(chunk)
-            size += len(chunk)
-        if self._refusal:
-            raise RefusedError(f"{self._address} refused {self._refusal}.")
-        if client.want_write():
-            client.loop_write()
-        client.loop_misc()
-
-    def _read(self) -> bytes:
-        try:
-            if chunk := self._socket().recv(_CHUNK):
-                return chunk
-        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
-            return b""
-        raise ConnectionResetError("the connection was closed")
-
-    async def _wait_for_socket(self) -> None:
-        loop, descriptor, ready = (
-            asyncio.get_running_loop(),
-            self._socket().fileno(),
-            asyncio.Event(),
-        )
+    async def wait(self, seconds: float) -> None:
+        """Until there may be something to read, or for so long."""
+        connected, ready = self._socket(), asyncio.Event()
+        loop, descriptor, began = asyncio.get_running_loop(), connected.fileno(), time.monotonic()
         loop.add_reader(descriptor, ready.set)
-        if isinstance(secure := self._socket(), ssl.SSLSocket) and secure.pending():
+        if isinstance(connected, ssl.SSLSocket) and connected.pending():
             loop.call_soon(ready.set)  # already decrypted, so the socket itself stays quiet
         if self._client.want_write():
             loop.add_writer(descriptor, ready.set)
-        timer = loop.call_later(1, ready.set)
+        timer = loop.call_later(seconds, ready.set)
         try:
             await ready.wait()
         finally:
             timer.cancel()
             loop.remove_reader(descriptor)
             loop.remove_writer(descriptor)
+        self._silence += min(time.monotonic() - began, seconds)
+        if self._silence > self._keepalive:
+            raise TimeoutError("it has stopped answering")
+        if self._client.want_write():
+            self._client.loop_write()
+
+    def read(self, most_bytes: int) -> bool:
+        """Move what has arrived to the inbox, and tell whether the limit put an end to that."""
+        while self.inbox_bytes < most_bytes or not self.inbox:
+            if not self._read_chunk():
+                return False
+        return True
+
+    def take(self) -> list[Delivery]:
+        messages = self.inbox
+        self.inbox, self.inbox_bytes = [], 0
+        return messages
+
+    def acknowledge(self, messages: Sequence[Delivery]) -> None:
+        self._client.acknowledge(messages)
+
+    def _connect(self) -> None:
+        address, session = self._address, dict[str, Any]()
+        if self.version == MQTT_5:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.SessionExpiryInterval = _SESSION_EXPIRY
+            session = {"clean_start": False, "properties": properties}
+        self._client.connect(address.host, address.port, KEEPALIVE, **session)
+
+    def _read_chunk(self) -> bool:
+        try:
+            chunk = self._socket().recv(_CHUNK)
+        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+            return False
+        if not chunk:
+            raise ConnectionResetError("the connection was closed")
+        self.inbox += self._client.feed(chunk)
+        self.inbox_bytes += len(chunk)
+        self._silence = 0.0
+        if self._failure:
+            raise self._failure
+        return True
 
     def _socket(self) -> socket.socket:
         connected = self._client.socket()
@@ -154,18 +176,25 @@ class Connection:
             raise ConnectionResetError("the connection was closed")
         return connected
 
-    def _close(self) -> None:
-        self._client.disconnect()
-        if left_open := self._client.socket():
-            left_open.close()
-
-    def _on_connect(self, client: paho.Client, _data: Any, _flags: Any, code: Any, _: Any) -> None:
-        if not code.is_failure:
-            client.subscribe([(topic, 1) for topic in self._topics])
-        elif str(code) not in ("Server unavailable", "Server busy"):
-            self._refusal = f"the connection: {code}. Check --username and its password"
+    def _on_connect(self, _client: Any, _data: Any, _flags: Any, code: Any, limits: Any) -> None:
+        if code.is_failure:
+            self._failure = refusal(self._address, code)
+        else:
+            self._accepted = True
+            self._keepalive = getattr(limits, "ServerKeepAlive", 0) or KEEPALIVE
 
     def _on_subscribe(self, _client: Any, _data: Any, _mid: int, codes: Any, _: Any) -> None:
-        self._subscribed = True
-        if any(code.is_failure for code in codes):
-            self._refusal = f"the subscription to {' and '.join(self._topics)}"
+        answers = dict(zip(self._topics, codes, strict=False))
+        self.granted = {topic: code.value for topic, code in answers.items()}
+        if refused := [f"{topic} ({code})" for topic, code in answers.items() if code.is_failure]:
+            self._failure = RefusedError(
+                f"{self._address} refused the subscription to {' and '.join(refused)}. "
+                "Allow this user to read it."
+            )
+
+    def _on_unsubscribe(self, *_: Any) -> None:
+        self.unsubscribed = True
+
+    def _on_disconnect(self, _client: Any, _data: Any, flags: Any, code: Any, _: Any) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self._failure = ConnectionResetError(f"it says: {code}")

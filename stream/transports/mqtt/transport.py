@@ -2,109 +2,147 @@
 
 import asyncio
 import logging
-import math
-import sqlite3
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 
-import msgspec
-
 from stream.messages.intake import Arrival, Intake
-from stream.messages.topics import LANES, topic_for
-from stream.storage.store import Store
+from stream.messages.topics import LANES
 from stream.tasks import in_background
-from stream.transports.address import BrokerAddress
-from stream.transports.mqtt.connection import Connection, HungUpError, RefusedError
+from stream.transports.address import MQTT_5, BrokerAddress
+from stream.transports.mqtt.connection import Connection, open_session
+from stream.transports.mqtt.gathering import Gatherer
+from stream.transports.mqtt.handshake import HungUpError, RefusedError, cause_of
+from stream.transports.mqtt.outbox import Outbox
 from stream.transports.mqtt.packets import Delivery
+from stream.transports.turns import TurnSize
 from stream.worker import Shard, Worker
 
 log = logging.getLogger(__name__)
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.25, 5.0  # seconds
+_OUTBOX_RETRY = 1.0  # seconds
 _HANG_UPS = 5  # before the first connection, after which the settings must be wrong
-_ALARMS_IN_FLIGHT = 20
 
 
 class MqttTransport:
     def __init__(self, broker: BrokerAddress) -> None:
         self._broker = broker
-        self._lanes_up: set[str] = set()
+        self._lanes: list[_Lane] = []
+        self._outbox: Outbox | None = None
 
     @property
     def connected(self) -> bool:
-        return len(self._lanes_up) == len(LANES)
+        return bool(self._lanes) and all(lane.up for lane in self._lanes)
 
     def gauges(self) -> Mapping[str, tuple[str, float]]:
-        return {}
+        publishable = self._outbox is not None and self._outbox.working
+        guaranteed = all(lane.guaranteed for lane in self._lanes)
+        return {
+            "alarms_publishable": ("0 while the broker takes no alarm changes.", int(publishable)),
+            "delivery_guaranteed": ("0 if the broker grants only QoS 0.", int(guaranteed)),
+        }
 
     async def run(self, worker: Worker) -> None:
-        async with (
-            worker.holding(worker.store) as shard,
-            in_background(*(self._lane(name, worker, shard) for name in LANES)) as lanes,
-        ):
-            await asyncio.wait(lanes)
+        async with worker.holding(worker.store) as shard:
+            outbox = Outbox(self._broker, worker.store)
+            self._outbox = outbox
+            self._lanes = [_Lane(name, self._broker, worker, shard, outbox) for name in LANES]
+            jobs = [_keep_publishing(outbox), *(lane.run() for lane in self._lanes)]
+            async with in_background(*jobs) as running:
+                await asyncio.wait(running)
 
-    async def _lane(self, name: str, worker: Worker, shard: Shard) -> None:
-        broker, delay, client_id = (
-            self._broker,
-            _FIRST_RETRY,
-            f"{worker.store.client_id()}-{name[0]}",
-        )
-        patience: float = _HANG_UPS
+
+async def _keep_publishing(outbox: Outbox) -> None:
+    while True:
+        with suppress(OSError, RefusedError):  # the lanes meet the same, and report it
+            await outbox.run()
+        await asyncio.sleep(_OUTBOX_RETRY)
+
+
+class _Lane:
+    """A session with the broker for some of the topics: receive, score, acknowledge."""
+
+    def __init__(
+        self, name: str, broker: BrokerAddress, worker: Worker, shard: Shard, outbox: Outbox
+    ) -> None:
+        self._name, self._broker = name, broker
+        self._worker, self._shard, self._outbox = worker, shard, outbox
+        self._topics = _with_qos(worker.intake.subscriptions(name))
+        self._turn_size = TurnSize()
+        self.up = False
+        self.guaranteed = True
+
+    async def run(self) -> None:
+        client_id = f"{self._worker.store.client_id()}-{self._name[0]}"
+        delay, hang_ups, proven, complaint = _FIRST_RETRY, 0, False, ""
         while True:
             try:
-                async with Connection(broker, client_id, worker.intake.subscriptions(name)) as link:
-                    self._lanes_up.add(name)
-                    delay, patience = _FIRST_RETRY, math.inf  # the settings are proven
-                    if self.connected:
-                        log.info("Connected to %s.", broker)
-                    await _consume(link, worker, shard, slow=name == "vibration")
+                async with open_session(self._broker, client_id) as connection:
+                    proven = True
+                    await self._consume(connection)
             except OSError as error:
-                patience -= isinstance(error, HungUpError)
-                if patience == 0:
-                    cause = f"{broker} keeps hanging up ({error})"
-                    raise RefusedError(f"{cause}. {broker.advice}") from None
-                if delay == _FIRST_RETRY and name == "scada":
-                    cause = error.strerror or str(error) or "no answer"
-                    log.warning("No connection to %s (%s). Trying again.", broker, cause)
+                if isinstance(error, HungUpError) and not proven:
+                    hang_ups += 1
+                if hang_ups == _HANG_UPS:
+                    cause = f"{self._broker} keeps hanging up ({error})"
+                    raise RefusedError(f"{cause}. {self._broker.advice}") from None
+                if self.up:
+                    delay, complaint = _FIRST_RETRY, ""
+                if cause_of(error) != complaint:
+                    complaint = cause_of(error)
+                    text = "No connection to %s for %s samples (%s). Trying again."
+                    log.warning(text, self._broker, self._name, complaint)
             finally:
-                self._lanes_up.discard(name)
+                self.up = False
             await asyncio.sleep(delay)
             delay = min(2 * delay, _LONGEST_RETRY)
 
+    async def _consume(self, connection: Connection) -> None:
+        gatherer, subscribed = Gatherer(connection), False
+        connection.subscribe(self._topics, [])
+        while True:
+            messages = await gatherer.next_turn(self._turn_size.most_bytes)
+            if connection.granted is not None and not subscribed:
+                self._check_granted(connection.granted)
+                subscribed = True
+            if (subscribed or messages) and not self.up:
+                self._announce(connection)
+            if messages:
+                await self._score(messages)
+                connection.acknowledge(messages)
 
-async def _consume(connection: Connection, worker: Worker, shard: Shard, slow: bool) -> None:
-    """The slow lane decodes in a thread, and leaves the publishing to the other."""
-    outbox = None if slow else _Outbox(connection, worker.store)
-    while True:
-        if outbox:
-            outbox.send()
-        if messages := await connection.receive():
-            if slow:
-                await shard.score(await asyncio.to_thread(_decode, worker.intake, messages))
-            else:
-                await shard.score(_decode(worker.intake, messages))
-            connection.acknowledge(messages)
+    async def _score(self, messages: list[Delivery]) -> None:
+        began, intake = time.monotonic(), self._worker.intake
+        if self._name == "vibration":  # slow, and numpy lets the other lane run meanwhile
+            arrivals = await asyncio.to_thread(_decode, intake, messages)
+        else:
+            arrivals = _decode(intake, messages)
+        await self._shard.score(arrivals)
+        self._outbox.wake()
+        size = sum(len(one.topic) + len(one.payload) for one in messages)
+        self._turn_size.learn(size, time.monotonic() - began)
+
+    def _announce(self, connection: Connection) -> None:
+        self.up = True
+        version = "5" if connection.version == MQTT_5 else "3.1.1"
+        log.info("Connected to %s for %s samples, by MQTT %s.", self._broker, self._name, version)
+
+    def _check_granted(self, granted: Mapping[str, int]) -> None:
+        lowered = [topic for topic, qos in granted.items() if qos < self._topics[topic]]
+        self.guaranteed = not lowered
+        if lowered:
+            log.warning(
+                "%s grants only QoS 0 for %s. Whatever is sent while the worker is away or busy "
+                "can be lost, and so can alarm changes. Allow QoS 1 on the broker.",
+                self._broker,
+                " and ".join(lowered),
+            )
+
+
+def _with_qos(topics: list[str] | dict[str, int]) -> dict[str, int]:
+    return topics if isinstance(topics, dict) else dict.fromkeys(topics, 1)
 
 
 def _decode(intake: Intake, messages: list[Delivery]) -> list[Arrival]:
     return [intake.decode(one.topic, one.payload) for one in messages]
-
-
-class _Outbox:
-    """Publishes stored alarm changes in order, each until the broker has confirmed it."""
-
-    def __init__(self, connection: Connection, store: Store) -> None:
-        self._connection, self._store = connection, store
-        self._in_flight: dict[int, int] = {}  # packet number: event
-        self._last_sent = 0
-
-    def send(self) -> None:
-        if confirmed := [self._in_flight.pop(mid) for mid in self._connection.confirmed()]:
-            with suppress(sqlite3.OperationalError):  # at worst they are published again
-                self._store.mark_published(confirmed)
-        room = _ALARMS_IN_FLIGHT - len(self._in_flight)
-        for event in self._store.unpublished(self._last_sent, room):
-            topic = topic_for(event.turbine, "alarm")
-            self._in_flight[self._connection.publish(topic, msgspec.json.encode(event))] = event.id
-            self._last_sent = event.id

@@ -1,0 +1,33 @@
+"""How much a worker takes on in one turn: what it decodes, scores and commits in one go."""
+
+# A turn costs about as much as forty samples, however few it has. So turns start at least this far
+# apart, and share that cost. A sample that follows a quiet spell does not wait.
+GATHER_SECONDS = 0.06
+# How often rows that are still being assembled are looked at, while no backlog is being read.
+TICK_SECONDS = 1.0
+
+# Scrapes, pings and leases wait for a turn's end.
+_LONGEST_SECONDS = 0.5
+_FEWEST_BYTES, _FIRST_BYTES, _MOST_BYTES = 16_000, 500_000, 3_000_000
+
+
+class TurnSize:
+    """The bytes that fit in a turn, learned from how long the earlier turns took.
+
+    A turn always has room for one message, however large.
+
+    >>> size = TurnSize()
+    >>> size.learn(taken=500_000, seconds=2.0)
+    >>> size.most_bytes
+    125000
+    """
+
+    def __init__(self) -> None:
+        self.most_bytes = _FIRST_BYTES
+
+    def learn(self, taken: int, seconds: float) -> None:
+        if seconds > _LONGEST_SECONDS:
+            fitting = int(taken * _LONGEST_SECONDS / seconds)
+            self.most_bytes = max(min(fitting, self.most_bytes), _FEWEST_BYTES)
+        elif taken > self.most_bytes / 2 and seconds < _LONGEST_SECONDS / 2:
+            self.most_bytes = min(2 * self.most_bytes, _MOST_BYTES)
