@@ -1,1 +1,1 @@
-"""Underperformance against the power curve."""
+"""Underperformance and stops in wind, against the power curve."""

@@ -39,10 +39,18 @@ class Condition:
     wear: Floats  # of the gearbox bearing: 0 when new, 1 at failure
     blocked_cooling: Mask  # of the generator
     iced: Mask  # the blades, which then catch less of the wind
+    tripped: Mask  # it stands still, whatever the wind
+    power_limit: Floats  # kW, as the grid's operator orders
 
     @classmethod
     def healthy(cls, steps: int) -> "Condition":
-        return cls(np.zeros(steps), np.zeros(steps, dtype=bool), np.zeros(steps, dtype=bool))
+        return cls(
+            wear=np.zeros(steps),
+            blocked_cooling=np.zeros(steps, dtype=bool),
+            iced=np.zeros(steps, dtype=bool),
+            tripped=np.zeros(steps, dtype=bool),
+            power_limit=np.full(steps, RATED_POWER),
+        )
 
 
 def power_curve(wind: Floats, ambient: Floats) -> Floats:
@@ -58,11 +66,14 @@ def power_curve(wind: Floats, ambient: Floats) -> Floats:
 def run_turbine(
     random: np.random.Generator, weather: Weather, condition: Condition
 ) -> dict[str, Floats]:
-    steps, ambient = len(weather.wind), weather.ambient
+    steps = len(weather.wind)
+    ambient = weather.ambient
     wind = weather.wind * (1 + 0.07 * wander(random, steps, STEP * 2))  # slower eddies and wakes
-    running = (wind > CUT_IN) & (wind < CUT_OUT) & ~_service_stops(random, steps)
+    stopped = _service_stops(random, steps) | condition.tripped
+    running = (wind > CUT_IN) & (wind < CUT_OUT) & ~stopped
     caught = wind * np.where(condition.iced, 0.9, 1.0)
-    power = np.where(running, power_curve(caught, ambient), -4.0)  # at rest it feeds its own fans
+    allowed = np.minimum(power_curve(caught, ambient), condition.power_limit)
+    power = np.where(running, allowed, -4.0)  # at rest it feeds its own fans
     optimal = _TIP_SPEED_RATIO * wind / RADIUS * 60 / (2 * np.pi)
     rotor = np.where(running, np.clip(optimal, _SLOWEST, _FASTEST), 0.3)
     pitch = np.where(running, 4.2 * np.maximum(wind - 10.5, 0) ** 0.7, 86.0)

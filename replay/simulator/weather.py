@@ -17,6 +17,9 @@ class Weather:
     wind: Floats  # m/s at hub height
     ambient: Floats  # °C
 
+    def __getitem__(self, steps: slice) -> "Weather":
+        return Weather(self.wind[steps], self.ambient[steps])
+
 
 def lag(target: Floats, time_constant: float) -> Floats:
     """A first-order lag, such as a mass that warms towards `target`. It starts settled."""

@@ -9,6 +9,7 @@ from replay.simulator.farm import simulate_farm
 from replay.simulator.turbine import power_curve
 from replay.simulator.weather import lag
 from tests.support.samples import run
+from windwatch.demo.scenarios import SCENARIOS
 
 FARM = simulate_farm()
 (HEALTHY,) = FARM.healthy.values()
@@ -69,3 +70,16 @@ def test_only_the_wearing_bearing_gets_a_life_alarm():
     assert [name for name, batch in FARM.vibration.items() if run(model, batch).changes] == [
         "sim-03"
     ]
+
+
+def test_the_demo_reports_its_stop_in_wind_and_nothing_for_its_curtailment():
+    demo = SCENARIOS["simulated"]()
+    farm = demo.recordings["scada"]
+    stopped = run(demo.models["power"], farm["sim-08"]).columns
+    assert stopped["stop_lost_mwh"].max() > 20
+    for monitor in ("scada", "power"):
+        results = run(demo.models[monitor], farm["sim-01"])
+        assert (results.changes, "curtailed" in results.columns["status"]) == ([], True)
+    for batch in farm.values():
+        power, limit = batch.take(("power", "power_limit")).T
+        assert 450 < power[limit == 500].max() < 530

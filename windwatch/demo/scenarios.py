@@ -16,7 +16,7 @@ from monitors.prognosis.settings import RulSettings
 from replay.datasets import data_folder, download, find_dataset
 from replay.reading.recording import Recording, read_recording
 from replay.selection import Selection
-from replay.simulator.farm import simulate_farm, simulate_past_faults
+from replay.simulator.farm import POWER_LIMIT, simulate_farm, simulate_past_faults
 from replay.simulator.generator_sensors import (
     CHANNELS,
     SCENARIO,
@@ -24,6 +24,7 @@ from replay.simulator.generator_sensors import (
     record,
     training_batch,
 )
+from replay.simulator.turbine import RATED_POWER
 
 
 @dataclass(frozen=True)
@@ -36,18 +37,23 @@ class Scenario:
 
 
 def _simulated() -> Scenario:
-    farm = simulate_farm()
+    farm = simulate_farm(turbines=8, curtailment=True)
     healthy = list(farm.healthy.values())
     context = ["wind_speed", "power", "rotor_speed", "ambient_temp"]
+    curtailed = f"{POWER_LIMIT}<{RATED_POWER:g}"
+    detection = Settings(context=context, producing="power>50", curtailed=curtailed)
+    curve = CurveSettings("wind_speed", "power", "ambient_temp", curtailed=curtailed)
+    own_faults = [fault for fault in farm.faults if fault.fault != "curtailment"]
     return Scenario(
         caption="Simulated farm, six hours a second",
         notes=[
             "This data is simulated. Its faults:",
-            *(f"  {fault.turbine}: {fault.fault} ({fault.channel})" for fault in farm.faults),
+            *(f"  {fault.turbine}: {fault.fault} ({fault.channel})" for fault in own_faults),
+            "  All: a curtailment of two days, which is no fault and raises nothing",
         ],
         models={
-            "scada": fit_detection(healthy, Settings(context=context, producing="power>50")),
-            "power": fit_power_curve(healthy, CurveSettings("wind_speed", "power", "ambient_temp")),
+            "scada": fit_detection(healthy, detection, unwatched=[POWER_LIMIT]),
+            "power": fit_power_curve(healthy, curve),
             "bearing": fit_rul(list(farm.bearing_runs.values()), RulSettings()),
             "faults": _simulated_classifier(),
         },

@@ -15,8 +15,10 @@ from replay.simulator.generator_sensors import SCENARIO, record, training_batch
 from windwatch.tables.sheets import Sheet
 
 
-def write_farm(folder: Path, turbines: int, days: int, seed: int) -> list[Path]:
-    farm = simulate_farm(turbines, days, seed)
+def write_farm(
+    folder: Path, turbines: int, days: int, seed: int, curtailment: bool = False
+) -> list[Path]:
+    farm = simulate_farm(turbines, days, seed, curtailment)
     past, past_faults = simulate_past_faults(seed)
     sheets = {
         "healthy": _sheet(farm.healthy),
@@ -33,7 +35,7 @@ def write_farm(folder: Path, turbines: int, days: int, seed: int) -> list[Path]:
 def write_generator(folder: Path, seed: int) -> list[Path]:
     """The column `fault` names the faulty sensor."""
     if seed < 0:
-        raise InputError("--seed starts at 0.")
+        raise InputError("`seed` starts at 0.")
     random = np.random.default_rng(seed)
     files = {f"batch-{number}": training_batch(random, number) for number in (1, 2, 3)}
     files["test"] = {"sim-generator": record(random, SCENARIO)}

@@ -16,6 +16,14 @@ VIEW = View(
             ),
             unit="percentunit",
         ),
+        Chart(
+            "Power",
+            "What the turbine makes, and what the healthy power curve gives for this wind.",
+            (
+                Series("power", "power", "power"),
+                Series("expected_power", "expected", "expected_power", "bound"),
+            ),
+        ),
     ),
     alerts=(
         Alert(
@@ -29,6 +37,20 @@ VIEW = View(
                 "Compare its anemometer with the neighbours': a high reading looks the same.",
                 "Look for ice, dirt, and pitch or yaw misalignment.",
             ),
+        ),
+        Alert(
+            "WindwatchStoppedInWind",
+            "windwatch_stopped_in_wind == 1",
+            "warning",
+            "{turbine} stands still although there is wind.",
+            "For an hour or more it has made no power, in wind for which its power curve gives "
+            "at least 5% of rated power. This ends when it has produced for half an hour.",
+            (
+                "Read the controller's status log, and find out whether the stop is planned.",
+                "If the neighbours stand still too, look to the grid, to ice or to a curtailment.",
+                "To leave out ordered stops, refit with `--curtailed` and their status code.",
+            ),
+            silences=("WindwatchUnderperformance",),
         ),
     ),
     reading=lambda result: f"{result['performance']:.0%} of the expected energy",
