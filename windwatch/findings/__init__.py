@@ -1,0 +1,1 @@
+"""From a farm's recording to ranked findings: what `windwatch review` does."""

@@ -1,0 +1,1 @@
+"""Which columns are the wind, the power, the rotor speed and the temperatures."""
