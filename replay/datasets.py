@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 from urllib.parse import quote
@@ -22,6 +22,7 @@ class Source:
     folder: str
     sha256: dict[str, str]  # by file name
     into: str = ""
+    published_as: dict[str, str] = field(default_factory=dict)  # where the server's name differs
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Dataset:
         """Each file's place in the data set's folder, its path on the server, and its checksum."""
         for source in self.sources:
             for name, checksum in source.sha256.items():
-                parts = [source.repository, source.commit, source.folder, name]
+                published = source.published_as.get(name, name)
+                parts = [source.repository, source.commit, source.folder, published]
                 yield Path(source.into, name), quote("/".join(filter(None, parts))), checksum
 
     def describe(self) -> list[str]:
@@ -77,7 +79,7 @@ def download(dataset: Dataset, folder: Path, mirror: str | None = None) -> None:
         except OSError as error:  # the errors of requests are among these
             raise ServiceError(
                 f"Cannot download {url} to {target.parent} ({error}). Check the network and the "
-                "folder, or give --mirror."
+                "folder, or give `mirror`."
             ) from None
         except ValueError:
             raise ServiceError(

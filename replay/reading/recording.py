@@ -1,12 +1,18 @@
 """A recording: the selected rows and channels of a file, for each turbine in it."""
 
 import logging
-from collections.abc import Collection, Mapping
+import tempfile
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
+import pandas as pd
+
+from monitors.checks.channel_kinds import wraps
 from monitors.core.batch import Batch
+from monitors.core.resampling import add_readings, empty_sums, period_means, period_start
 from monitors.errors import InputError, listing
 from replay.reading.disk_rows import DiskRows
 from replay.reading.grids import read_grids
@@ -17,6 +23,7 @@ from replay.selection import Selection, several
 
 log = logging.getLogger(__name__)
 
+Source: TypeAlias = Path | pd.DataFrame
 Recording: TypeAlias = dict[str, Batch]
 LazyRecording: TypeAlias = Mapping[str, Batch | DiskRows]  # for what reads a slice at a time
 
@@ -28,12 +35,26 @@ def scan_file(path: Path, selection: Selection, needed: Collection[str] = ()) ->
     return [scan(grid, selection, needed) for grid in grids]
 
 
-def open_recording(path: Path, selection: Selection, needed: Collection[str] = ()) -> LazyRecording:
+def open_recordings(
+    sources: Sequence[Source], selection: Selection, needed: Collection[str] = ()
+) -> list[LazyRecording]:
+    return [open_recording(source, selection, needed) for source in sources]
+
+
+def open_recording(
+    sources: Source | Sequence[Source], selection: Selection, needed: Collection[str] = ()
+) -> LazyRecording:
     """Each turbine's rows in order of time, and the turbines in order of name.
 
     `needed` channels are kept whatever the selection says, and spelled as given.
     """
-    reels: LazyRecording = _tapes(path, selection, needed)
+    reels: LazyRecording = {
+        name: rows
+        for source in (sources if isinstance(sources, Sequence) else [sources])
+        for name, rows in _source_rows(source, selection, needed).items()
+    }
+    if period := selection.resample_period():
+        reels = {name: _resampled(rows[:], period) for name, rows in reels.items()}
     if selection.join:
         reels = _joined(reels, selection, needed)
     if log_path := selection.events:
@@ -48,7 +69,7 @@ def _joined(tapes: LazyRecording, selection: Selection, needed: Collection[str])
     plain = replace(
         selection, sheet=(), rows=None, turbine=None, turbine_column=None, time_column=None
     )
-    others = {name: _tapes(Path(name), plain, needed) for name in several(selection.join)}
+    others = {name: _tapes(name, plain, needed) for name in selection.joined_files()}
     joined = {}
     for turbine, tape in tapes.items():
         tables = [tape[:]]
@@ -60,9 +81,11 @@ def _joined(tapes: LazyRecording, selection: Selection, needed: Collection[str])
     return joined
 
 
-def read_recording(path: Path, selection: Selection, needed: Collection[str] = ()) -> Recording:
+def read_recording(
+    sources: Source | Sequence[Source], selection: Selection, needed: Collection[str] = ()
+) -> Recording:
     """The same, in memory."""
-    return {name: rows[:] for name, rows in open_recording(path, selection, needed).items()}
+    return {name: rows[:] for name, rows in open_recording(sources, selection, needed).items()}
 
 
 def _tapes(path: Path, selection: Selection, needed: Collection[str]) -> dict[str, DiskRows]:
@@ -76,3 +99,25 @@ def _tapes(path: Path, selection: Selection, needed: Collection[str]) -> dict[st
             raise InputError(f"{path} has {listing(twice)} on two sheets. Choose one --sheet.")
         tapes |= found.tapes
     return dict(sorted(tapes.items()))
+
+
+def _source_rows(
+    source: Source, selection: Selection, needed: Collection[str]
+) -> dict[str, DiskRows]:
+    if isinstance(source, Path):
+        return _tapes(source, selection, needed)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "turbine.csv")
+        source.to_csv(path, index=isinstance(source.index, pd.DatetimeIndex))
+        return _tapes(path, selection, needed)
+
+
+def _resampled(batch: Batch, period: int) -> Batch:
+    times, rows = np.unique(period_start(batch.times, period), return_inverse=True)
+    columns = []
+    for name, values in zip(batch.channels, batch.values.T, strict=True):
+        sums = empty_sums(len(times))
+        add_readings(sums, rows, values)
+        angles = [name] if np.isfinite(values).sum() > 1 and wraps(values) else []
+        columns.append(period_means(sums, [name], angles))
+    return Batch(times, batch.channels, np.hstack(columns))

@@ -62,8 +62,17 @@ def test_fetch_gets_each_data_set_by_commit_and_prints_its_terms(
         served = folder / source.repository / source.commit / source.folder
         served.mkdir(parents=True)
         for file in source.sha256:
-            (served / file).symlink_to(public_data(f"{name}/{source.into}/{file}"))
+            (served / source.published_as.get(file, file)).symlink_to(
+                public_data(f"{name}/{source.into}/{file}")
+            )
     out = windwatch("fetch", name, "--into", tmp_path / "data", "--mirror", url).out
     assert dataset.credit in out
     assert dataset.terms in out
     assert all((tmp_path / "data" / name / place).exists() for place, *_ in dataset.files())
+
+
+def test_edp_is_fetched_by_its_published_name_and_kept_by_ours():
+    paths = {place.name: path for place, path, _ in catalogue()["edp"].files()}
+    assert paths["daily_labelled_data_GENERATOR_BEARING.csv"].endswith(
+        "/data/model_data/labelled_data_GENERATOR_BEARING.csv"
+    )

@@ -1,61 +1,75 @@
 """The files that commands are given. Nothing heavy is imported until they are read."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitors.core.clock import SECOND, parse_duration
 from monitors.core.names import EVENT_PREFIX
 from monitors.errors import InputError, listing
-from replay.selection import Selection, several
+from replay.selection import File, Selection, several
 
 if TYPE_CHECKING:
     from monitors.core.protocol import Event
     from monitors.detection.model import DetectionModel
     from monitors.diagnosis.labels import Labelled
-    from replay.reading.recording import LazyRecording, Recording
+    from replay.reading.recording import LazyRecording, Recording, Source
 
 
 @dataclass(frozen=True)
 class Exclusions:
-    exclude: Sequence[str] = ()
-    exclude_events: Path | None = None
+    exclude: str | Sequence[str] = ()
+    exclude_events: File | None = None
 
-    def events(self, selection: Selection | None = None) -> list["Event"]:
+    def files(self) -> list[Path]:
+        return [Path(self.exclude_events)] if self.exclude_events else []
+
+    def events(
+        self, selection: Selection | None = None, recordings: Sequence["LazyRecording"] = ()
+    ) -> list["Event"]:
         from replay.reading.logs import parse_period, read_events
 
-        logged = read_events(self.exclude_events, selection) if self.exclude_events else []
-        return [*map(parse_period, self.exclude), *logged]
+        logged = read_events(Path(self.exclude_events), selection) if self.exclude_events else []
+        return [*map(parse_period, several(self.exclude)), *logged]
 
 
 @dataclass(frozen=True)
 class LabelSources:
     label_column: str | None = None
-    labels: Path | None = None
-    status: Path | None = None
-    code: Sequence[str] = ()
+    labels: File | None = None
+    status: File | None = None
+    code: str | Sequence[str] = ()
     code_column: str | None = None
     margin: str | float | None = None
+
+    def files(self) -> list[Path]:
+        return [Path(file) for file in (self.labels, self.status) if file]
 
     def streams(
         self,
         recordings: Sequence["LazyRecording"],
-        paths: Sequence[Path] = (),
+        sources: Sequence["Source"] = (),
         selection: Selection | None = None,
         in_columns: Sequence[list["Event"]] = (),
         widen: bool = False,
     ) -> list["Labelled"]:
-        """Each turbine's rows with their events. A label column is read again from `paths`.
+        """Each turbine's rows with their events. A label column is read again from `sources`.
 
         `widen` makes the default margin one period, so that a short status has a row to learn from.
         """
         from monitors.core.batch import usual_period
         from replay.reading.label_column import read_label_column
 
-        if self.label_column and paths:
+        if self.label_column and sources:
+            from windwatch.tables.frames import label_events
+
             in_columns = [
-                read_label_column(p, selection or Selection(), self.label_column) for p in paths
+                read_label_column(source, selection or Selection(), self.label_column)
+                if isinstance(source, Path)
+                else label_events(source, self.label_column)
+                for source in sources
             ]
         period = usual_period([rows for one in recordings for rows in one.values()])
         logged = self._logged(selection, period if widen else 0.0)
@@ -98,11 +112,15 @@ class LabelSources:
 
 
 def read_all(
-    paths: Sequence[Path], selection: Selection, needed: Collection[str] = ()
+    sources: Sequence["Source"], selection: Selection, needed: Collection[str] = ()
 ) -> list["Recording"]:
-    from replay.reading.recording import read_recording
+    """`open_recordings`, in memory."""
+    from replay.reading.recording import open_recordings
 
-    return [read_recording(path, selection, needed) for path in paths]
+    return [
+        {turbine: rows[:] for turbine, rows in recording.items()}
+        for recording in open_recordings(sources, selection, needed)
+    ]
 
 
 def load_detector(path: Path | None) -> "DetectionModel | None":
@@ -112,6 +130,26 @@ def load_detector(path: Path | None) -> "DetectionModel | None":
     return as_detector(load_model(path) if path else None)
 
 
-def refuse_to_overwrite(output: Path | None, *inputs: Path) -> None:
-    if output and output.resolve() in [path.resolve() for path in inputs]:
-        raise InputError(f"{output} is an input of this command. Give another file to write.")
+def refuse_to_overwrite(output: File | None, *inputs: object) -> None:
+    """Stop a command whose output is one of the files that it reads, under any name or link.
+
+    An input is a file, a folder of tables, a group of options that names files, or a list of those.
+    """
+    if output is None or not Path(output).is_file():
+        return
+    for path in _files_of(inputs):
+        if path.exists() and path.samefile(output):
+            raise InputError(f"{output} is an input of this command. Give another file to write.")
+
+
+def _files_of(inputs: Iterable[object]) -> Iterator[Path]:
+    from replay.reading.folders import table_files
+
+    for given in inputs:
+        if isinstance(given, Selection | Exclusions | LabelSources):
+            yield from _files_of(given.files())
+        elif isinstance(given, list | tuple | set):
+            yield from _files_of(given)
+        elif isinstance(given, str | PathLike):
+            path = Path(given)
+            yield from table_files(path) if path.is_dir() else [path]

@@ -1,5 +1,6 @@
 """What a file was understood to hold, and how good that data is."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,15 @@ from monitors.core.batch import Batch, usual_period
 from monitors.core.clock import SECOND, format_duration, format_time
 from monitors.errors import listing
 from replay.reading.grids import has_sheets
-from replay.reading.recording import scan_file
+from replay.reading.recording import Source, scan_file
 from replay.reading.scanning import Scan
 from replay.selection import Selection
+
+
+def inspect_sources(sources: Sequence[Source], selection: Selection) -> list[dict[str, Any]]:
+    """One entry for each table."""
+    paths = [source for source in sources if isinstance(source, Path)]
+    return [table for path in paths for table in inspect_file(path, selection)]
 
 
 def inspect_file(path: Path, selection: Selection) -> list[dict[str, Any]]:
