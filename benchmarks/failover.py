@@ -38,8 +38,9 @@ from stream.tasks import in_background
 from stream.transports.address import BrokerAddress
 from stream.transports.jetstream.checkpoints import Entry
 from stream.transports.jetstream.connection import connect
-from stream.transports.jetstream.layout import ALARMS, SAMPLES, STATES
+from stream.transports.jetstream.layout import ALARMS, STATES
 from stream.transports.jetstream.settings import ClusterSettings
+from stream.transports.jetstream.subjects import SAMPLES
 from stream.transports.mqtt.sending import Outgoing, deliver
 
 _TURBINES, _PERIOD, _MOST_ROWS = 40, 0.25, 4000  # the period is in seconds

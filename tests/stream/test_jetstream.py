@@ -4,6 +4,7 @@ import asyncio
 import json
 from contextlib import ExitStack
 
+import aiomqtt
 import pytest
 from msgspec.structs import replace
 
@@ -14,10 +15,17 @@ from stream.storage.store import Store
 from stream.transports.address import BrokerAddress
 from stream.transports.jetstream.checkpoints import SharedCheckpoints
 from stream.transports.jetstream.connection import connect
-from stream.transports.jetstream.layout import ALARMS, SAMPLES, Cluster, claim_subject
+from stream.transports.jetstream.layout import ALARMS, Cluster
 from stream.transports.jetstream.pinned import Consumer
 from stream.transports.jetstream.placement import share
 from stream.transports.jetstream.settings import ClusterSettings
+from stream.transports.jetstream.subjects import (
+    SAMPLES,
+    Route,
+    checked_routes,
+    claim_subject,
+    topic_of,
+)
 from stream.worker import Shard, StaleError
 from tests.support.commands import windwatch
 from tests.support.processes import start_nats
@@ -93,7 +101,7 @@ async def take(reader, count):
     async with asyncio.timeout(20):
         while len(taken) < count:
             if await reader.wait():
-                taken += [one.message.data for one in reader.take() if one.message.data]
+                taken += [one.message.data for one in await reader.take(10**6) if one.message.data]
     return taken
 
 
@@ -138,6 +146,92 @@ async def test_a_cluster_keeps_its_partitions_and_takes_a_new_lease(cluster):
     await cluster.jetstream.update_stream(config.evolve(metadata={"format_version": "2"}))
     with pytest.raises(InputError, match="format version 2"):
         await Cluster.open(cluster.client, SETTINGS)
+
+
+async def test_alarm_changes_have_an_age_limit_and_an_operators_own_is_kept(cluster):
+    async def days_after(**changes):
+        config = (await cluster.jetstream.stream_info(ALARMS)).config
+        await cluster.jetstream.update_stream(config.evolve(max_age=changes.pop("found") * 86400))
+        await Cluster.open(cluster.client, ClusterSettings(1, **changes))
+        return (await cluster.jetstream.stream_info(ALARMS)).config.max_age / 86400
+
+    assert (await cluster.jetstream.stream_info(ALARMS)).config.max_age == 400 * 86400
+    assert await days_after(found=0) == 400
+    assert await days_after(found=30) == 30
+    assert await days_after(found=30, alarm_retention="7d") == 7
+
+
+async def add_consumers(jetstream, stream, count):
+    """Their names sort before that of a source's consumer."""
+    for start in range(0, count, 100):
+        names = (f"A{number}" for number in range(start, start + 100))
+        await asyncio.gather(
+            *(
+                jetstream.add_consumer(stream, name=name, mem_storage=True, inactive_threshold=600)
+                for name in names
+            )
+        )
+
+
+async def test_thousands_of_consumers_stop_nothing(processes, tmp_path):
+    async with connect(BrokerAddress.parse_nodes(start_nats(processes, tmp_path)[0])) as client:
+        jetstream = client.jetstream(timeout=30)
+        mqtt = {"name": "$MQTT_msgs", "subjects": ["$MQTT.msgs.>"], "retention": "interest"}
+        await jetstream.add_stream(**mqtt, max_consumers=5000)
+        await add_consumers(jetstream, "$MQTT_msgs", 1100)  # a page has 1,024 names
+        await Cluster.open(client, ClusterSettings(partitions=1100))
+        await add_consumers(jetstream, SAMPLES, 1100)
+        assert (await jetstream.stream_info(SAMPLES)).state.consumer_count == 1100
+
+
+async def test_a_gateways_topics_reach_their_turbines_partition_until_it_is_removed(
+    processes, tmp_path
+):
+    url, mqtt = start_nats(processes, tmp_path)
+    routes = [Route("site/+/+/#", 2), Route("/v1.0/+", 2)]
+    topics = ["windwatch/No.7/ack", "site/a/No.7", "site/b/No.7/oil//x.y", "/v1.0/No.7"]
+    async with (
+        connect(BrokerAddress.parse_nodes(url)) as client,
+        aiomqtt.Client(mqtt.host, mqtt.port) as gateway,
+    ):
+
+        async def stored_with(routes):
+            await Cluster.open(client, ClusterSettings(), routes)
+            for topic in topics:
+                await gateway.publish(topic, qos=1)
+            return [(await stored.next_msg(20)).subject for _ in range(expected(routes))]
+
+        def expected(routes):
+            return 1 + sum(2 if "#" in route.subscription else 1 for route in routes)
+
+        await Cluster.open(client, ClusterSettings())
+        stored = await client.jetstream().subscribe(f"{SAMPLES}.>", stream=SAMPLES)
+        assert list(map(topic_of, await stored_with([]))) == topics[:1]
+        subjects = await stored_with(routes)
+        assert sorted(map(topic_of, subjects)) == sorted(topics)
+        assert len({subject.split(".")[1] for subject in subjects}) == 1
+        assert set(map(topic_of, await stored_with(routes[1:]))) == {topics[0], topics[3]}
+        await asyncio.sleep(0.5)
+        jetstream = client.jetstream()
+        assert (await jetstream.stream_info(SAMPLES)).state.messages == 7
+
+
+@pytest.mark.parametrize(
+    ("routes", "cause"),
+    [
+        ([Route("a/+/#", 1), Route("+/b", 0)], "would come twice"),
+        ([Route("+/+/+", 1)], "would come twice"),
+        ([Route("my plant/+", 1)], "a space"),
+    ],
+)
+def test_gateway_topics_that_nats_would_garble_are_refused(routes, cause):
+    with pytest.raises(InputError, match=cause):
+        checked_routes(routes)
+
+
+def test_a_gateway_on_our_own_topics_needs_no_second_way_in():
+    plant = Route("plant/+/+", 1)
+    assert checked_routes([Route("windwatch/+/scada", 1), plant, plant]) == [plant]
 
 
 def test_every_partition_has_one_worker_and_few_move_when_another_joins():

@@ -1,10 +1,10 @@
 """What Windwatch keeps in JetStream, and under which names."""
 
 import asyncio
-import json
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from nats.aio.client import Client
 from nats.js import JetStreamContext, api
@@ -12,45 +12,31 @@ from nats.js.errors import APIError, NotFoundError
 from nats.js.kv import KeyValue
 
 from monitors.errors import InputError, ServiceError
-from stream.messages.topics import topic_for
 from stream.transports.jetstream.settings import ClusterSettings
+from stream.transports.jetstream.sources import (
+    create_sources,
+    delete_sources,
+    is_gateway,
+    merge_sources,
+    wait_until_read,
+)
+from stream.transports.jetstream.subjects import (
+    SAMPLES,
+    Route,
+    alarm_subject,
+    claim_subject,
+)
+
+__all__ = ["Cluster", "alarm_subject"]
 
 FORMAT_VERSION = 1
-SAMPLES, ALARMS = "windwatch-samples", "windwatch-alarms"
+ALARMS = "windwatch-alarms"
 STATES, WORKERS = "windwatch-states", "windwatch-workers"
 
-# NATS confirms an MQTT publish once it is in this stream. A stream of ours on the plain subject
-# would get a copy that nobody waits for, which is lost while it has no leader.
-_MQTT = "$MQTT_msgs"
-_NAME_IN_USE, _NOT_CLUSTERED, _DISABLED = 10058, 10074, (10039, 10076)
-
-
-def partition_subjects(number: int) -> str:
-    return f"{SAMPLES}.{number}.>"
-
-
-def claim_subject(number: int | str) -> str:
-    return f"{SAMPLES}.{number}.claim"
-
-
-def topic_of(subject: str) -> str | None:
-    """The MQTT topic that a stored message came on, or None for a claim.
-
-    >>> topic_of("windwatch-samples.7.No//14WT.scada")
-    'windwatch/No.14WT/scada'
-    """
-    levels = [token.replace("//", ".") for token in subject.split(".")[2:]]
-    return "/".join(["windwatch", *levels]) if len(levels) > 1 else None
-
-
-def alarm_subject(turbine: str) -> str:
-    """The subject that NATS gives to MQTT subscribers as the turbine's alarm topic.
-
-    >>> alarm_subject("No.14 *")
-    'windwatch.No//14%20%2A.alarm'
-    """
-    spelling = {"/": ".", ".": "//", " ": "%20"}
-    return topic_for(turbine, "alarm").translate(str.maketrans(spelling))
+_NOT_CLUSTERED, _DISABLED = 10074, (10039, 10076)  # JetStream's error codes
+_ALARM_RETENTION = 400 * 86400  # seconds; as long as a worker keeps its results
+_DEFAULT_CONSUMERS = 1000  # that NATS 2.15 allows a stream which names no limit of its own
+_SPARE_CONSUMERS = 100  # beside those of the partitions, for an operator's tools
 
 
 @dataclass(frozen=True)
@@ -61,19 +47,23 @@ class Cluster:
     workers: KeyValue
     partitions: int
     lease: float  # seconds
+    large_pull: asyncio.Lock = field(default_factory=asyncio.Lock)  # one partition at a time
 
     @classmethod
-    async def open(cls, client: Client, settings: ClusterSettings) -> Self:
+    async def open(
+        cls, client: Client, settings: ClusterSettings, routes: Sequence[Route] = ()
+    ) -> Self:
         """Create whatever is missing. Any number of workers may do so at once."""
         lease = settings.lease_seconds
         jetstream = client.jetstream(timeout=min(max(lease / 4, 1), 5))
         try:
             await _check_existing(jetstream, settings)
-            replicas = await _create_alarms(jetstream, settings.replicas)
-            await _create_samples(jetstream, settings, replicas)
+            replicas = await _create_alarms(jetstream, settings)
+            sources = await create_sources(jetstream, routes, settings.partitions, replicas)
+            await _create_samples(jetstream, settings, replicas, sources)
             states = await _bucket(jetstream, STATES, replicas, None)
             workers = await _bucket(jetstream, WORKERS, replicas, lease)
-            await _wait_for_source(client)
+            await wait_until_read(client, routes, settings.partitions)
         except APIError as error:
             unanswered = error.err_code is None and not client._server_info.get("jetstream")
             if unanswered or error.err_code in _DISABLED:
@@ -103,92 +93,90 @@ async def _check_existing(jetstream: JetStreamContext, settings: ClusterSettings
             )
 
 
-async def _create_alarms(jetstream: JetStreamContext, replicas: int | None) -> int:
-    """Gives the number of replicas, which an existing cluster keeps unless another is asked for."""
+async def _create_alarms(jetstream: JetStreamContext, settings: ClusterSettings) -> int:
+    """Gives the number of replicas. An existing stream keeps whatever `[nats]` does not set."""
+    age = settings.alarm_retention_seconds
     with suppress(NotFoundError):
-        existing = (await jetstream.stream_info(ALARMS)).config.num_replicas or 1
-        if replicas in (None, existing):
-            return existing
-    config = api.StreamConfig(ALARMS, subjects=["windwatch.*.alarm"], duplicate_window=3600)
+        existing = (await jetstream.stream_info(ALARMS)).config
+        replicas = settings.replicas or existing.num_replicas or 1
+        age = age or existing.max_age or _ALARM_RETENTION
+        with _explaining_a_lone_server(replicas):
+            await _adjust(jetstream, ALARMS, num_replicas=replicas, max_age=age)
+        return replicas
+    config = api.StreamConfig(
+        ALARMS,
+        subjects=["windwatch.*.alarm"],
+        duplicate_window=3600,
+        max_age=age or _ALARM_RETENTION,
+    )
+    replicas = settings.replicas or 3
     try:
-        await _ensure(jetstream, config.evolve(num_replicas=replicas or 3))
+        with _explaining_a_lone_server(replicas):
+            await jetstream.add_stream(config.evolve(num_replicas=replicas))
+    except InputError:
+        if settings.replicas:
+            raise
+        return await _create_alarms(jetstream, replace(settings, replicas=1))
+    return replicas
+
+
+@contextmanager
+def _explaining_a_lone_server(replicas: int) -> Iterator[None]:
+    try:
+        yield
     except APIError as error:
         if error.err_code != _NOT_CLUSTERED:
             raise
-        if replicas:
-            raise InputError(f"A lone NATS server cannot keep {replicas} replicas.") from None
-        return await _create_alarms(jetstream, 1)
-    return replicas or 3
+        raise InputError(f"A lone NATS server cannot keep {replicas} replicas.") from None
 
 
 async def _create_samples(
-    jetstream: JetStreamContext, settings: ClusterSettings, replicas: int
+    jetstream: JetStreamContext,
+    settings: ClusterSettings,
+    replicas: int,
+    sources: list[api.StreamSource],
 ) -> None:
+    limits: dict[str, Any] = {"num_replicas": replicas, "max_age": settings.backlog_seconds}
+    consumers = settings.partitions + _SPARE_CONSUMERS
     try:
-        await jetstream.stream_info(_MQTT)
-    except NotFoundError:  # NATS would make it for its first MQTT client, whose samples we want
-        interest = api.RetentionPolicy.INTEREST
+        existing = (await jetstream.stream_info(SAMPLES)).config
+    except NotFoundError:
+        metadata = {"format_version": str(FORMAT_VERSION), "partitions": str(settings.partitions)}
         await jetstream.add_stream(
-            name=_MQTT, subjects=["$MQTT.msgs.>"], retention=interest, num_replicas=replicas
+            name=SAMPLES,
+            subjects=[claim_subject("*")],
+            sources=sources,
+            metadata=metadata,
+            max_consumers=consumers if consumers > _DEFAULT_CONSUMERS else -1,
+            **limits,
         )
-    tokens = [f"partition({settings.partitions},1)", "wildcard(1)", "wildcard(2)"]
-    by_turbine = api.SubjectTransform(
-        "$MQTT.msgs.windwatch.*.*", ".".join([SAMPLES, *("{{" + one + "}}" for one in tokens)])
-    )
-    config = api.StreamConfig(
-        SAMPLES,
-        subjects=[claim_subject("*")],
-        sources=[api.StreamSource(_MQTT, subject_transforms=[by_turbine])],
-        max_age=settings.backlog_seconds,
-        num_replicas=replicas,
-        metadata={"format_version": str(FORMAT_VERSION), "partitions": str(settings.partitions)},
-    )
-    await _ensure(jetstream, config)
+        return
+    if consumers > max(existing.max_consumers or 0, _DEFAULT_CONSUMERS):
+        limits["max_consumers"] = consumers
+    before = existing.sources or []
+    after = merge_sources(before, sources)
+    await _adjust(jetstream, SAMPLES, sources=after, **limits)
+    await delete_sources(jetstream, [one for one in before if one not in after])
+    for source in filter(is_gateway, sources):
+        await _adjust(jetstream, source.name, num_replicas=replicas)
 
 
-async def _wait_for_source(client: Client) -> None:
-    """Until its consumer exists, NATS confirms a publish and drops it.
-
-    This asks for names, as the full list of consumers would wait for a node that is down.
-    """
-    for _ in range(50):
-        answer = await client.request(f"{api.DEFAULT_PREFIX}.CONSUMER.NAMES.{_MQTT}", timeout=5)
-        if any(
-            name.startswith("JS_SRC_") for name in json.loads(answer.data).get("consumers") or ()
-        ):
-            return
-        await asyncio.sleep(0.1)
-    raise TimeoutError(f"{SAMPLES} does not read from {_MQTT} yet")
-
-
-async def _ensure(jetstream: JetStreamContext, wanted: api.StreamConfig) -> None:
-    try:
-        await jetstream.add_stream(wanted)
-    except APIError as error:
-        if error.err_code != _NAME_IN_USE:
-            raise
-        await _adjust(jetstream, str(wanted.name), wanted.num_replicas, wanted.max_age)
-
-
-async def _adjust(
-    jetstream: JetStreamContext, stream: str, replicas: int | None, age: float | None
-) -> None:
-    """Only what `[nats]` sets, so that an operator's own limits and placement stay."""
+async def _adjust(jetstream: JetStreamContext, stream: str, **wanted: Any) -> None:
+    """Only these fields, so that an operator's own limits and placement stay."""
     config = (await jetstream.stream_info(stream)).config
-    age = age or config.max_age
-    if (config.num_replicas, config.max_age) != (replicas, age):
-        window = config.duplicate_window or 0
-        window = min(window, age or window)
-        await jetstream.update_stream(
-            config.evolve(num_replicas=replicas, max_age=age, duplicate_window=window)
-        )
+    changed = config.evolve(**wanted)
+    if changed != config:
+        if changed.max_age and changed.duplicate_window:
+            changed.duplicate_window = min(changed.duplicate_window, changed.max_age)
+        await jetstream.update_stream(changed)
 
 
 async def _bucket(
     jetstream: JetStreamContext, name: str, replicas: int, ttl: float | None
 ) -> KeyValue:
+    age = {"max_age": ttl} if ttl else {}
     try:
-        await _adjust(jetstream, f"KV_{name}", replicas, ttl)
+        await _adjust(jetstream, f"KV_{name}", num_replicas=replicas, **age)
     except NotFoundError:
         await jetstream.create_key_value(bucket=name, replicas=replicas, ttl=ttl, direct=False)
     return await jetstream.key_value(name)

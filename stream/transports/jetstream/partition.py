@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from contextlib import suppress
 
 from msgspec.structs import replace
@@ -9,21 +10,28 @@ from msgspec.structs import replace
 from stream.messages.intake import Arrival, Intake
 from stream.transports.jetstream.checkpoints import SharedCheckpoints
 from stream.transports.jetstream.connection import TROUBLE
-from stream.transports.jetstream.layout import Cluster, topic_of
+from stream.transports.jetstream.layout import Cluster
 from stream.transports.jetstream.pinned import Consumer, Reader, Stored
+from stream.transports.jetstream.subjects import topic_of
+from stream.transports.turns import GATHER_SECONDS, TurnSize
 from stream.worker import Shard, StaleError, Worker
 
 log = logging.getLogger(__name__)
 
 _GRACE = 2.0  # seconds
+_GATHER_SECONDS = 2 * GATHER_SECONDS  # a partition has only a part of the load to gather from
 
 
 class Partition:
     def __init__(
         self, cluster: Cluster, number: int, worker: Worker, turns: asyncio.Semaphore
     ) -> None:
-        self._cluster, self._number, self._worker, self._turns = cluster, number, worker, turns
-        self._consumer, self._committing = Consumer(cluster, number), asyncio.Lock()
+        self._cluster, self._number = cluster, number
+        self._worker, self._turns = worker, turns
+        self._consumer = Consumer(cluster, number)
+        self._committing = asyncio.Lock()
+        self._turn_size = TurnSize()
+        self._next_turn = 0.0
         self.owned = False
 
     async def run(self) -> None:
@@ -60,8 +68,12 @@ class Partition:
         checkpoints.check()
         if not await reader.wait():
             return
+        if not reader.behind:
+            await asyncio.sleep(self._next_turn - time.monotonic())
         async with self._turns:
-            stored, intake = reader.take(), self._worker.intake
+            stored = await reader.take(self._turn_size.most_bytes)
+            began, intake = time.monotonic(), self._worker.intake
+            self._next_turn = began + _GATHER_SECONDS
             if any(one.message.subject.endswith(".vibration") for one in stored):
                 arrivals = await asyncio.to_thread(_decode, intake, stored)
             else:
@@ -70,6 +82,8 @@ class Partition:
                 if fresh := list(filter(checkpoints.lacks, arrivals)):
                     await shard.score(fresh)
                 await reader.acknowledge()
+        size = sum(len(one.message.data) for one in stored)
+        self._turn_size.learn(size, time.monotonic() - began)
 
 
 def _decode(intake: Intake, stored: list[Stored]) -> list[Arrival]:

@@ -8,20 +8,20 @@ import asyncio
 import socket
 import ssl
 import time
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 
 from stream.tasks import in_background
 from stream.transports.address import MQTT_5, BrokerAddress
 from stream.transports.mqtt.handshake import (
     HANDSHAKE_TIMEOUT,
     KEEPALIVE,
-    RefusedError,
     negotiate,
     refusal,
 )
@@ -71,7 +71,7 @@ class Connection:
 
         self.inbox: list[Delivery] = []
         self.inbox_bytes = 0  # read since the last `take`, with a message that is not whole yet
-        self.granted: dict[str, int] | None = None  # QoS by topic filter, once the broker has said
+        self.granted: dict[str, ReasonCode] | None = None  # by topic filter, once it is known
         self.unsubscribed = False
         self._topics: list[str] = []
         self._accepted = False
@@ -96,14 +96,14 @@ class Connection:
         if left_open := self._client.socket():
             left_open.close()
 
-    def subscribe(self, topics: Mapping[str, int], former: Sequence[str]) -> None:
+    def subscribe(self, topics: Sequence[str], former: Sequence[str]) -> None:
         """Do not wait for `granted`: the broker sends the session's whole backlog first."""
         self._topics = list(topics)
         if unwanted := [topic for topic in former if topic not in topics]:
             self._client.unsubscribe(unwanted)
         else:
             self.unsubscribed = True
-        self._client.subscribe(list(topics.items()))
+        self._client.subscribe([(topic, 1) for topic in topics])
 
     async def keep_alive(self) -> None:
         """Ping whatever else goes on. The answers may be far behind a backlog, so none is timed."""
@@ -184,13 +184,7 @@ class Connection:
             self._keepalive = getattr(limits, "ServerKeepAlive", 0) or KEEPALIVE
 
     def _on_subscribe(self, _client: Any, _data: Any, _mid: int, codes: Any, _: Any) -> None:
-        answers = dict(zip(self._topics, codes, strict=False))
-        self.granted = {topic: code.value for topic, code in answers.items()}
-        if refused := [f"{topic} ({code})" for topic, code in answers.items() if code.is_failure]:
-            self._failure = RefusedError(
-                f"{self._address} refused the subscription to {' and '.join(refused)}. "
-                "Allow this user to read it."
-            )
+        self.granted = dict(zip(self._topics, codes, strict=False))
 
     def _on_unsubscribe(self, *_: Any) -> None:
         self.unsubscribed = True

@@ -6,8 +6,10 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 
+from paho.mqtt.reasoncodes import ReasonCode
+
 from stream.messages.intake import Arrival, Intake
-from stream.messages.topics import LANES
+from stream.messages.topics import ACK, FORGET, LANES
 from stream.tasks import in_background
 from stream.transports.address import MQTT_5, BrokerAddress
 from stream.transports.mqtt.connection import Connection, open_session
@@ -23,6 +25,8 @@ log = logging.getLogger(__name__)
 _FIRST_RETRY, _LONGEST_RETRY = 0.25, 5.0  # seconds
 _OUTBOX_RETRY = 1.0  # seconds
 _HANG_UPS = 5  # before the first connection, after which the settings must be wrong
+# Samples are scored without these, so access rules that leave them out stop nothing.
+_DISPENSABLE = (f"windwatch/+/{ACK}", f"windwatch/+/{FORGET}")
 
 
 class MqttTransport:
@@ -68,7 +72,7 @@ class _Lane:
     ) -> None:
         self._name, self._broker = name, broker
         self._worker, self._shard, self._outbox = worker, shard, outbox
-        self._topics = _with_qos(worker.intake.subscriptions(name))
+        self._topics = worker.intake.subscriptions(name)
         self._turn_size = TurnSize()
         self.up = False
         self.guaranteed = True
@@ -128,8 +132,14 @@ class _Lane:
         version = "5" if connection.version == MQTT_5 else "3.1.1"
         log.info("Connected to %s for %s samples, by MQTT %s.", self._broker, self._name, version)
 
-    def _check_granted(self, granted: Mapping[str, int]) -> None:
-        lowered = [topic for topic, qos in granted.items() if qos < self._topics[topic]]
+    def _check_granted(self, granted: Mapping[str, ReasonCode]) -> None:
+        for topic, code in granted.items():
+            if code.is_failure:
+                cause = f"{self._broker} refused the subscription to {topic} ({code})."
+                if topic not in _DISPENSABLE:
+                    raise RefusedError(f"{cause} Allow this user to read it.")
+                log.warning("%s Until that is allowed, its command has no effect.", cause)
+        lowered = [topic for topic, code in granted.items() if code.value == 0]
         self.guaranteed = not lowered
         if lowered:
             log.warning(
@@ -138,10 +148,6 @@ class _Lane:
                 self._broker,
                 " and ".join(lowered),
             )
-
-
-def _with_qos(topics: list[str] | dict[str, int]) -> dict[str, int]:
-    return topics if isinstance(topics, dict) else dict.fromkeys(topics, 1)
 
 
 def _decode(intake: Intake, messages: list[Delivery]) -> list[Arrival]:
