@@ -1,12 +1,17 @@
 """Conditions on a channel, such as `power>50`."""
 
+import operator
 import re
 from dataclasses import dataclass
-from typing import Literal, Self, cast
+from typing import TYPE_CHECKING, Literal, Self, cast
 
 from monitors.errors import InputError
 
+if TYPE_CHECKING:
+    from monitors.core.arrays import Floats, Mask
+
 Comparison = Literal[">", ">=", "<", "<=", "==", "!="]
+_ORDERINGS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
 _NUMBER = r"\s*[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\s*"
 
 
@@ -19,7 +24,7 @@ class Condition:
     @classmethod
     def parse(cls, text: str, option: str) -> Self:
         """
-        >>> Condition.parse("Main Status = 0,1", "--producing")
+        >>> Condition.parse("Main Status = 0,1", "`producing`")
         Condition(channel='Main Status', comparison='==', values=(0.0, 1.0))
         """
         match = re.fullmatch(
@@ -39,6 +44,13 @@ class Condition:
     def tests_codes(self) -> bool:
         return self.comparison in ("==", "!=")
 
+    def holds(self, values: "Floats") -> "Mask":
+        import numpy as np  # settings are read for `--help`, which must stay quick
+
+        if self.tests_codes:
+            return np.isin(values, self.values, invert=self.comparison == "!=")
+        return np.asarray(_ORDERINGS[self.comparison](values, self.values[0]))
+
 
 def parse_range(text: str) -> tuple[str, float, float]:
     """
@@ -47,5 +59,5 @@ def parse_range(text: str) -> tuple[str, float, float]:
     """
     match = re.fullmatch(rf"(.+)=({_NUMBER}):({_NUMBER})", text.strip())
     if not match or float(match[2]) >= float(match[3]):
-        raise InputError(f"--range is {text!r}. Write it like '*_temp=-40:200'.")
+        raise InputError(f"`range` is {text!r}. Write it like '*_temp=-40:200'.")
     return match[1].strip(), float(match[2]), float(match[3])

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitors.checks.conditions import Condition
 from monitors.checks.holding import hold, nothing_held
-from monitors.core.arrays import Column, Floats, Ints, Mask, complete
+from monitors.core.arrays import Column, Ints, Mask, complete
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND, parse_duration
 from monitors.core.memory import Fields, Memory, blank_memory
@@ -22,7 +22,6 @@ _NEVER = -(2**62)
 _USUAL_SETTLING = 1800.0  # seconds
 _GAP_PERIODS = 6  # a turbine that was not heard for longer may have stood still
 _KILO = 1000  # between W, kW and MW
-_ORDERINGS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,8 @@ class Gate:
         period: float,
     ) -> Self:
         return cls(
-            tuple(Condition.parse(text, "--producing") for text in producing),
-            tuple(Condition.parse(text, "--curtailed") for text in curtailed),
+            tuple(Condition.parse(text, "`producing`") for text in producing),
+            tuple(Condition.parse(text, "`curtailed`") for text in curtailed),
             _USUAL_SETTLING if settle is None else parse_duration(settle, zero=True),
             period,
         )
@@ -66,7 +65,7 @@ class Gate:
         if self.channels and len(batch):
             values = hold(batch.take(self.channels), spans, memory["gate_held"])
             for column, condition in reversed(list(enumerate((*self.producing, *self.curtailed)))):
-                holds, known = _holds(condition, values[:, column]), ~np.isnan(values[:, column])
+                holds, known = condition.holds(values[:, column]), ~np.isnan(values[:, column])
                 if column < len(self.producing):
                     codes[known & ~holds] = _IDLE
                 else:
@@ -79,10 +78,10 @@ class Gate:
         """The likely cause of an idle sample that calm weather does not explain."""
         for condition in self.producing:
             reading = sample.take((condition.channel,))[0]
-            if np.isnan(reading[0]) or _holds(condition, reading)[0]:
+            if np.isnan(reading[0]) or condition.holds(reading)[0]:
                 continue
             fact = f"{condition.channel!r} reads {reading[0]:.4g}, and a score needs {condition}."
-            if not condition.tests_codes and _holds(condition, _KILO * reading)[0]:
+            if not condition.tests_codes and condition.holds(_KILO * reading)[0]:
                 return "units", f"{fact} Check its unit: it may come in MW where the model had kW."
             return "stopped", f"{fact} Calm weather does not explain that."
         return None
@@ -98,7 +97,4 @@ class Gate:
         return ~stopped & (times - stops <= self.settle * SECOND)
 
 
-def _holds(condition: Condition, values: Floats) -> Mask:
-    if condition.tests_codes:
-        return np.isin(values, condition.values, invert=condition.comparison == "!=")
-    return np.asarray(_ORDERINGS[condition.comparison](values, condition.values[0]))
+_holds = Condition.holds

@@ -25,7 +25,7 @@ class SensorCheck:
     low: Floats  # of health
     high: Floats
     largest_step: Floats
-    valid: Floats  # (2, channels): the bounds given with --range, or infinite
+    valid: Floats  # (2, channels): the bounds given with `range`, or infinite
     frozen: FrozenCheck
 
     @classmethod

@@ -21,7 +21,11 @@ HEALTHY = "healthy"  # in the column `fault`
 BLOCK_ROWS = 2000  # scored at once, where a recording is longer
 
 # Columns that a table has only on request.
-DETAILS = ("causes", "sensor_faults", "ageing", "outlook", "failure_chance", "uncertainty")
+DETAILS = (
+    *("causes", "sensor_faults", "ageing", "watch", "watch_channel", "watches"),
+    *("outlook", "failure_chance", "part", "baseline"),
+    "uncertainty",
+)
 
 State = TypeVar("State")
 

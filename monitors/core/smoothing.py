@@ -12,7 +12,7 @@ _MOST_CELLS = 1_000_000  # copied out of the windows at once
 def empty_window(length: int, width: int) -> Floats:
     """What `moving_average` remembers before its first row."""
     if length > LONGEST_WINDOW:
-        raise InputError(f"--smooth is {length}. The limit is {LONGEST_WINDOW} samples.")
+        raise InputError(f"`smooth` is {length}. The limit is {LONGEST_WINDOW} samples.")
     return np.full((length - 1, width), np.nan)
 
 

@@ -19,6 +19,7 @@ _TEMPERATURE = re.compile(r"temp(?!o|lat)|tmp|°c|℃|degc|温度|油温", re.IG
 _WIND_SPEED = re.compile(r"wind.*(speed|spd|vel|geschw)|wspd|wdspd|风速", re.IGNORECASE)
 # Beside the word "wind" or "ws", these leave it a plain wind speed.
 _MEAN_WORDS = {"avg", "ava", "average", "mean", "m", "s", "ms", "mps", "nacelle", "hub"}
+_OUTDOOR_WORDS = {"ambient", "amb", "outdoor", "outside", "external", "ot"}
 _OTHER_STATISTICS = {"std", "stddev", "dev", "sd", "min", "max", "minimum", "maximum", "diff"}
 
 
@@ -39,9 +40,20 @@ def unit_of(name: str) -> str:
     bracketed = _IN_BRACKETS.search(name)
     if bracketed and bracketed[1].lower() in _UNITS:
         return _UNITS[bracketed[1].lower()]
-    if _TEMPERATURE.search(name):
+    if _TEMPERATURE.search(name) or "tem" in words_of(name) or is_ambient(name):
         return CELSIUS
     return "m/s" if is_wind_speed(name) else ""
+
+
+def is_ambient(name: str) -> bool:
+    """Whether a name means the temperature of the outdoor air.
+
+    >>> [is_ambient(name) for name in ("ambient", "WNACAmbTemp", "ambient_pressure", "oil_temp")]
+    [True, True, False, False]
+    """
+    words = set(words_of(name)) - _MEAN_WORDS
+    outdoors = words & _OUTDOOR_WORDS
+    return bool(outdoors) and (words == outdoors or bool(_TEMPERATURE.search(name)))
 
 
 def is_wind_speed(name: str) -> bool:

@@ -8,15 +8,15 @@ import numpy as np
 from monitors.core.alarms import AlarmRule
 from monitors.core.arrays import Floats, contiguous_folds
 from monitors.core.batch import Batch
-from monitors.detection.ageing import Ageing
-from monitors.detection.baseline import Baseline, residual_std
-from monitors.detection.calibration import Limits, Trial, learn_allowance
-from monitors.detection.context_estimate import ContextEstimate
+from monitors.detection.baselines.baseline import Baseline, residual_std
+from monitors.detection.baselines.calibration import Limits, Trial, learn_allowance
+from monitors.detection.baselines.regression import Regression
+from monitors.detection.inputs.context_estimate import ContextEstimate
+from monitors.detection.inputs.training import prepare_training
 from monitors.detection.methods import DETECTORS
 from monitors.detection.model import DetectionModel
-from monitors.detection.regression import Regression
 from monitors.detection.settings import Settings
-from monitors.detection.training import prepare_training
+from monitors.detection.verdicts.ageing import Ageing
 from monitors.errors import one_of
 
 _LEAST_STD = 0.3  # of that in all the rows
@@ -27,10 +27,10 @@ def fit_detection(
 ) -> DetectionModel:
     """Fit one model to one or more stretches of healthy data.
 
-    `unwatched` channels are there only for the conditions of `--producing` and `--curtailed`.
+    `unwatched` channels are there only for the conditions of `producing` and `curtailed`.
     """
     settings = options.resolved()
-    method = DETECTORS[one_of("--method", settings.method, DETECTORS)]
+    method = DETECTORS[one_of("`method`", settings.method, DETECTORS)]
     data = prepare_training(healthy, settings, unwatched)
     regression = Regression.fit(data.regressors, data.features)
     residuals = data.features - regression.predict(data.regressors)

@@ -19,13 +19,13 @@ from monitors.core.memory import Memory, blank_memory, recall, records_of
 from monitors.core.protocol import Results, Training, spread
 from monitors.core.smoothing import empty_window, window_means
 from monitors.core.spans import Spans
-from monitors.detection.ageing import Ageing, AgeingState, misfit_of
-from monitors.detection.baseline import Baseline
-from monitors.detection.calibration import Limits
-from monitors.detection.context_estimate import ContextEstimate
-from monitors.detection.explanation import Explainer
-from monitors.detection.preparation import Preparation, Prepared
+from monitors.detection.baselines.baseline import Baseline
+from monitors.detection.baselines.calibration import Limits
+from monitors.detection.inputs.context_estimate import ContextEstimate
+from monitors.detection.inputs.preparation import Preparation, Prepared
 from monitors.detection.settings import Settings
+from monitors.detection.verdicts.ageing import Ageing, AgeingState, misfit_of
+from monitors.detection.verdicts.explanation import Explainer
 from monitors.errors import listing
 
 _JUST_OVER = float(np.nextafter(1, 2))

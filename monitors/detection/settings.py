@@ -38,18 +38,18 @@ class Settings:
         for name in _LISTS:
             texts = getattr(self, name)
             object.__setattr__(self, name, (texts,) if isinstance(texts, str) else tuple(texts))
-        one_of("--limits", self.limits, ["validated", "textbook"])
-        one_of("--gaps", self.gaps or "fill", ["fill", "window"])
+        one_of("`limits`", self.limits, ["validated", "textbook"])
+        one_of("`gaps`", self.gaps or "fill", ["fill", "window"])
         if not 0 < self.alpha < 0.5:
-            raise InputError(f"--alpha is {self.alpha}. It must be above 0 and below 0.5.")
+            raise InputError(f"`alpha` is {self.alpha}. It must be above 0 and below 0.5.")
         if self.sigma is not None and not 1e-6 < self.sigma < 1e6:
-            raise InputError(f"--sigma is {self.sigma}. Give a width above 0, such as 1.5.")
+            raise InputError(f"`sigma` is {self.sigma}. Give a width above 0, such as 1.5.")
         least = {"smooth": 1, "persistence": 1, "clear_after": 1, "lags": 0, "landmarks": 10}
         for name, bound in least.items():
             if (count := getattr(self, name)) is not None and count < bound:
-                raise InputError(f"--{name.replace('_', '-')} is {count}. Give {bound} or more.")
+                raise InputError(f"`{name}` is {count}. Give {bound} or more.")
         if self.lags > MOST_LAGS:
-            raise InputError(f"--lags is {self.lags}. The limit is {MOST_LAGS}.")
+            raise InputError(f"`lags` is {self.lags}. The limit is {MOST_LAGS}.")
         for text in self.range:
             parse_range(text)
         match self.components:
@@ -61,15 +61,15 @@ class Settings:
                 pass
             case _:
                 raise InputError(
-                    f"--components is {self.components!r}. Give a count such as 4, a share of "
+                    f"`components` is {self.components!r}. Give a count such as 4, a share of "
                     "the variance such as 0.9, kaiser or wold."
                 )
 
     @property
     def conditions(self) -> list[Condition]:
         return [
-            *(Condition.parse(text, "--producing") for text in self.producing),
-            *(Condition.parse(text, "--curtailed") for text in self.curtailed),
+            *(Condition.parse(text, "`producing`") for text in self.producing),
+            *(Condition.parse(text, "`curtailed`") for text in self.curtailed),
         ]
 
     @property
@@ -86,9 +86,9 @@ class Settings:
             implied = "pca" if textbook or self.components else "whitened"
         method = self.method or implied
         if (self.sigma or self.landmarks) and method != "kernel-pca":
-            raise InputError(f"--sigma and --landmarks are for kernel-pca, and not for {method}.")
+            raise InputError(f"`sigma` and `landmarks` are for kernel-pca, and not for {method}.")
         if self.components and method in ("whitened", "half-space-trees"):
-            raise InputError(f"{method} has no components. Leave out --components.")
+            raise InputError(f"{method} has no components. Leave out `components`.")
         return replace(
             self,
             method=method,

@@ -39,6 +39,21 @@ VIEW = View(
             silences=("WindwatchModelAgeing",),
         ),
         Alert(
+            "WindwatchSlowDrift",
+            "(windwatch_watch_active == 1) * on (instance, turbine, monitor) group_right "
+            "(windwatch_watch_size * 0 + 1)",
+            "info",
+            "{turbine} is on watch: {channel} has stayed off its expected value for days.",
+            "The difference is too small or too slow for an alarm, so nobody is paged. "
+            "A failing bearing or a fouling cooler often begins like this.",
+            (
+                "Open the turbine, and see whether the difference is growing or has levelled off.",
+                "If the neighbours show the same, suspect the season, and refit with it included.",
+                "If it began with a step, look in the service log for a new sensor or setting.",
+                "If it grows, have the component checked at the next visit: grease, filter, fan.",
+            ),
+        ),
+        Alert(
             "WindwatchSensorFault",
             "windwatch_sensor_fault == 1",
             "warning",

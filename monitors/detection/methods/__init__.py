@@ -1,4 +1,4 @@
-"""The detectors that `--method` can name. A new one is a file here and a line below."""
+"""The detectors that `method` can name. A new one is a file here and a line below."""
 
 from monitors.detection.methods.detector import Detector
 from monitors.detection.methods.kernel import KernelPca

@@ -24,11 +24,11 @@ def count_components(eigenvalues: Floats, rule: int | float | str | None, health
     """
     most = min(int(np.sum(eigenvalues > 1e-10 * eigenvalues[0])), len(eigenvalues) - 1)
     if most < 1:
-        raise InputError("PCA needs two channels that change. Select more, or leave out --method.")
+        raise InputError("PCA needs two channels that change. Select more, or leave out `method`.")
     if isinstance(rule, int):
         if rule > most:
             raise InputError(
-                f"--components is {rule}, but these channels and rows allow {most} at most. "
+                f"`components` is {rule}, but these channels and rows allow {most} at most. "
                 "Ask for fewer."
             )
         return rule

@@ -63,7 +63,7 @@ class HalfSpaceTrees(Detector):
         return np.column_stack([score, np.full(len(z), np.nan)])
 
     def contributions(self, z: Floats) -> tuple[Floats, Floats]:
-        raise InputError("half-space-trees has no contributions. Leave out --contributions.")
+        raise InputError("half-space-trees has no contributions. Leave out `contributions`.")
 
     def describe(self) -> str:
         return f"{len(self.masses)} half-space trees"

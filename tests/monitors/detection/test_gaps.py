@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from monitors.detection.fitting import fit_detection
-from monitors.detection.gaps import interpolate_short_gaps
+from monitors.detection.inputs.gaps import interpolate_short_gaps
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
 from tests.support.samples import faulty, healthy, run

@@ -283,7 +283,7 @@ def test_a_model_that_fits_less_and_less_is_reported_as_ageing():
     [
         ({"context": "powre"}, "Did you mean 'power'"),
         ({"producing": "power"}, "Write it like"),
-        ({"producing": "power>1e9"}, "check --producing"),
+        ({"producing": "power>1e9"}, "check `producing`"),
         ({"range": "power=5:1"}, "Write it like"),
         ({"angle": "yaw*"}, "No channel is like"),
         ({"method": "pca", "sigma": 1.0}, "are for kernel-pca"),

@@ -15,7 +15,7 @@ from monitors.core.batch import Batch
 from monitors.core.memory import Fields, Memory, blank_memory
 from monitors.core.protocol import MISSING, OUT_OF_CONTEXT
 from monitors.core.spans import Spans
-from monitors.detection.context import Context
+from monitors.detection.inputs.context import Context
 from monitors.detection.settings import MOST_LAGS
 
 LEAST_KNOWN = 0.5  # share of the watched channels that a sample needs for a score

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitors.core.arrays import Floats, thinned
 from monitors.core.smoothing import empty_window, moving_average
-from monitors.detection.baseline import Baseline
+from monitors.detection.baselines.baseline import Baseline
 from monitors.detection.imputation import draw_missing
 from monitors.detection.limits import quantile_limits
 

@@ -14,9 +14,9 @@ from monitors.core.arrays import Floats, Mask, complete
 from monitors.core.batch import Batch, all_channels, usual_period
 from monitors.core.names import matches
 from monitors.core.protocol import Training
-from monitors.detection.context import Context
-from monitors.detection.gaps import interpolate_short_gaps, longest_window, slowest_clock
-from monitors.detection.preparation import Preparation, encode_angles
+from monitors.detection.inputs.context import Context
+from monitors.detection.inputs.gaps import interpolate_short_gaps, longest_window, slowest_clock
+from monitors.detection.inputs.preparation import Preparation, encode_angles
 from monitors.detection.settings import Settings
 from monitors.errors import InputError, listing, require_channels
 
@@ -37,7 +37,7 @@ def prepare_training(
     names = all_channels(healthy)
     if all(2 * len(batch.channels) <= len(names) for batch in healthy) and names:
         raise InputError(
-            "These recordings have different channels. Set them side by side with --join."
+            "These recordings have different channels. Set them side by side with `join`."
         )
     require_channels(settings.needs, names)
     for glob in (*settings.angle, *(parse_range(text)[0] for text in settings.range)):
@@ -49,7 +49,7 @@ def prepare_training(
     )
     running = np.concatenate([gate.running(batch) for batch in stretches])
     _require_rows(
-        int(running.sum()), "Select more rows" + ", or check --producing" * bool(gate.channels)
+        int(running.sum()), "Select more rows" + ", or check `producing`" * bool(gate.channels)
     )
     columns = dict(zip(names, np.concatenate([b.values for b in stretches]).T, strict=True))
     codes = {condition.channel for condition in settings.conditions if condition.tests_codes}
@@ -64,7 +64,7 @@ def prepare_training(
         features.append(prepared.features[keep][explained])
         regressors.append(prepared.regressors[keep][explained])
     rows = sum(map(len, features))
-    _require_rows(rows, "Select more rows, or --drop the channels with long gaps")
+    _require_rows(rows, "Select more rows, or `drop` the channels with long gaps")
     training = Training.of(stretches, rows, left_out)
     return TrainingSet(preparation, training, np.concatenate(features), np.concatenate(regressors))
 
@@ -96,7 +96,7 @@ def _choose_channels(
     explaining = tuple(dict.fromkeys(settings.context))
     for name in explaining:
         if reason := why_unusable(columns[name][running]):
-            raise InputError(f"--context {name!r} explains nothing: {reason}. Leave it out.")
+            raise InputError(f"`context` {name!r} explains nothing: {reason}. Leave it out.")
     watched = tuple(name for name in candidates if name not in left_out)
     if not watched:
         reasons = "".join(f" {name!r}: {reason}." for name, reason in list(left_out.items())[:5])

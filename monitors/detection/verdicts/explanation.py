@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints, Mask, times_matrix
-from monitors.detection.baseline import Baseline
+from monitors.detection.baselines.baseline import Baseline
 from monitors.detection.imputation import fill_missing, steady_offsets
-from monitors.detection.preparation import Preparation, Prepared
+from monitors.detection.inputs.preparation import Preparation, Prepared
 
 _MOST_CAUSES = 3
 _WORTH_NAMING = 16.0  # a further channel must be 4 standard deviations off

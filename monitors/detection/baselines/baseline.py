@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from monitors.core.arrays import Floats
+from monitors.detection.baselines.regression import Regression
 from monitors.detection.imputation import draw_missing, fill_missing, learn_covariance, precision_of
 from monitors.detection.methods import DETECTORS
 from monitors.detection.methods.detector import Detector
-from monitors.detection.regression import Regression
 from monitors.detection.settings import Settings
 
 

@@ -1,0 +1,1 @@
+"""What a healthy turbine reads, and how far it strays."""

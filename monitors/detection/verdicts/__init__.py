@@ -1,0 +1,1 @@
+"""From scores to causes, alarms, watches and advice."""
