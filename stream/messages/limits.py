@@ -7,3 +7,5 @@ DEEPEST_NESTING = 32
 MOST_CHANNELS = 5_000
 LONGEST_NAME = 256  # characters, of a turbine, a channel or a run
 MOST_TURBINES = 50_000  # of one worker
+CLOCK_TOLERANCE = 86400  # seconds that a sample may be ahead of the worker's clock
+CLOCK_JITTER = 60  # seconds by which it may be ahead and still count as on time

@@ -34,6 +34,7 @@ class Reason(StrEnum):
     TOO_MANY_TURBINES = "too_many_turbines"
     NO_MONITOR = "no_monitor"
     CHANNELS = "unknown_channels"
+    NO_BIRTH = "no_birth"
     NO_CASE = "no_case"
     INTERNAL = "internal_error"
 
@@ -48,6 +49,7 @@ class Message(msgspec.Struct, frozen=True, eq=False):
     batch: Batch
     run: str | None = None
     seq: int | None = None  # of the first row
+    is_assembled: bool = False  # from readings whose order and repeats were checked as they came
 
 
 class _Wire(msgspec.Struct, omit_defaults=True):

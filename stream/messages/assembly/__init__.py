@@ -1,0 +1,1 @@
+"""Readings that come in pieces, put together as rows."""

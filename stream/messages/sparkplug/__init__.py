@@ -1,0 +1,1 @@
+"""Sparkplug B, read as a consumer that is not the primary host."""
