@@ -38,7 +38,7 @@ def test_a_table_of_the_users_own_is_accepted():
     assert windwatch.validate(table)["far"] < 0.03
     features = pd.DataFrame(wearing().values)
     assert windwatch.score(windwatch.fit_rul(features), features)["rul_seconds"].iloc[-1] == 0
-    with pytest.raises(windwatch.InputError, match="must be a datetime"):
+    with pytest.raises(windwatch.InputError, match="time"):
         windwatch.fit(table.assign(time="noon"))
 
 

@@ -1,136 +1,99 @@
-"""Commands for supervised diagnosis and prediction."""
+"""Commands for classifiers that name faults, or warn before them."""
 
-import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Unpack
 
-from typer import Argument, Option
+import typer
 
+import windwatch
 from monitors.diagnosis.settings import FaultSettings
-from replay.selection import Selection
-from windwatch.cli.models import save_and_describe
-from windwatch.cli.options import (
-    JsonOption,
-    ModelOutput,
-    with_fault_settings,
-    with_labels,
-    with_selection,
-)
-from windwatch.tables.inputs import LabelSources, load_detector, read_all, refuse_to_overwrite
-
-if TYPE_CHECKING:
-    from monitors.diagnosis.fitting import FaultDataset
-    from monitors.diagnosis.labels import Labelled
+from windwatch.cli.console.output import print_json, save_and_describe, say
+from windwatch.cli.console.parameters import JsonOption, ModelOutput
+from windwatch.options.definition import Section, pick
+from windwatch.options.faults import FaultOptions, HealthyRows, Split
+from windwatch.options.results import LabelledOptions
 
 LabelledArgument = Annotated[
-    list[Path], Argument(metavar="RECORDING...", help="With faults in it.")
+    list[Path], typer.Argument(metavar="RECORDING...", help="Data with known faults in it.")
 ]
 DetectorOption = Annotated[
-    Path | None, Option(metavar="MODEL", help="Add this detector's residual to the features.")
+    Path | None,
+    typer.Option(
+        metavar="MODEL",
+        help="Also learn from how far each channel is from what this model expects.",
+        rich_help_panel=Section.METHOD,
+    ),
 ]
 
 
-def _course(
-    paths: list[Path],
-    selection: Selection,
-    labels: LabelSources,
-    settings: FaultSettings,
-    detector: Path | None,
-) -> tuple["FaultDataset", list["Labelled"]]:
-    from monitors.diagnosis.fitting import prepare_dataset
-
-    model = load_detector(detector)
-    recordings = read_all(paths, selection, model.channels if model else ())
-    streams = labels.streams(recordings, paths, selection, widen=True)
-    return prepare_dataset(streams, settings, labels.giveaways(), model), streams
-
-
-@with_selection
-@with_labels
-@with_fault_settings
 def fit(
     recordings: LabelledArgument,
     output: ModelOutput,
-    settings: FaultSettings,
-    labels: LabelSources,
-    selection: Selection,
     detector: DetectorOption = None,
+    **options: Unpack[FaultOptions],
 ) -> None:
-    """Fit a classifier that names faults, or warns before them."""
-    from monitors.diagnosis.fitting import fit_faults
+    """Learn to name faults, or to warn before them.
 
-    refuse_to_overwrite(
-        output, *recordings, *filter(None, [detector, labels.labels, labels.status])
-    )
-    save_and_describe(
-        fit_faults(_course(recordings, selection, labels, settings, detector)[0]), output
-    )
+    Example:
+        windwatch faults fit sim/past.csv --labels sim/past-faults.csv \\
+            --method svm --search 0 -o faults.model
+    """
+    save_and_describe(windwatch.fit_faults(*recordings, detector=detector, **options), output)
 
 
-@with_selection
-@with_labels
 def update(
-    model: Annotated[Path, Argument(metavar="MODEL", help="Of `faults fit --method learn++`.")],
+    model: Annotated[
+        Path, typer.Argument(metavar="MODEL", help="A model of `faults fit --method learn++`.")
+    ],
     recordings: LabelledArgument,
     output: ModelOutput,
-    labels: LabelSources,
-    selection: Selection,
+    **options: Unpack[LabelledOptions],
 ) -> None:
-    """Teach a classifier a batch with new faults. The earlier batches are not needed."""
-    from monitors.diagnosis.updating import update_faults
-    from monitors.files.modelfile import load_model
+    """Teach a classifier new faults, without its earlier data.
 
-    refuse_to_overwrite(output, model, *recordings, *filter(None, [labels.labels, labels.status]))
-    old = load_model(model)
-    rows = read_all(recordings, selection, old.channels)
-    streams = labels.streams(rows, recordings, selection, widen=True)
-    save_and_describe(update_faults(old, streams), output)
+    Example:
+        windwatch simulate --generator -o gen
+        windwatch faults fit gen/batch-1.csv --label-column fault -o v1.model \\
+            --method learn++ --search 0 \\
+            --generator vs_a,vs_b,vs_c,is_a,is_b,is_c,ir_a,ir_b,ir_c,speed
+        windwatch faults update v1.model gen/batch-2.csv --label-column fault -o v2.model
+    """
+    save_and_describe(windwatch.update_faults(model, *recordings, **options), output)
 
 
-@with_selection
-@with_labels
-@with_fault_settings
 def evaluate(
     recordings: LabelledArgument,
-    settings: FaultSettings,
-    labels: LabelSources,
-    selection: Selection,
-    detector: DetectorOption = None,
-    split: Annotated[
-        str, Option(metavar="periods|random", help="Random is the published way, and leaks.")
-    ] = "periods",
-    healthy_rows: Annotated[
-        int | None, Option(metavar="N", help="Use only this many healthy rows, as published.")
-    ] = None,
     report: Annotated[
-        Path | None, Option(metavar="HTML", help="Also write the confusion matrix and the curves.")
+        Path | None,
+        typer.Option(metavar="HTML", help="Also write the confusion matrix and the curves."),
     ] = None,
     as_json: JsonOption = False,
+    detector: DetectorOption = None,
+    split: Split = "periods",
+    healthy_rows: HealthyRows = None,
+    **options: Unpack[FaultOptions],
 ) -> None:
-    """Judge such a classifier on periods that it has not seen."""
-    from windwatch.modelling.fault_evaluation import (
-        confusion_rows,
-        judge_faults,
-        metric_rows,
-        summary,
-    )
+    """Measure a classifier on periods that it has not seen.
+
+    Example:
+        windwatch faults evaluate sim/past.csv --labels sim/past-faults.csv \\
+            --turbine sim-02 --method knn --search 0
+    """
+    from windwatch.api.faults import verdict_on
+    from windwatch.modelling.fault_evaluation import confusion_rows, metric_rows, summary
     from windwatch.reporting.classifier import evaluation
     from windwatch.reporting.page import write_page
     from windwatch.tables.inspection import aligned
 
-    refuse_to_overwrite(report, *recordings)
-    verdict = judge_faults(
-        *_course(recordings, selection, labels, settings, detector), split, healthy_rows
-    )
+    verdict = verdict_on(recordings, detector, split, healthy_rows, options)
     if report:
-        names = ", ".join(path.name for path in recordings)
-        write_page(report, names, f"{settings.method} for {settings.task}", evaluation(verdict))
-    tables = [
-        *summary(verdict),
-        "",
-        *aligned(metric_rows(verdict)),
-        "",
-        *aligned(confusion_rows(verdict)),
-    ]
-    print(json.dumps(asdict(verdict), indent=2) if as_json else "\n".join(tables))
+        settings = pick(FaultSettings, options)
+        title = ", ".join(path.name for path in recordings)
+        write_page(report, title, f"{settings.method} for {settings.task}", evaluation(verdict))
+    if as_json:
+        print_json(asdict(verdict))
+        return
+    say(*summary(verdict))
+    say("", *aligned(metric_rows(verdict)))
+    say("", *aligned(confusion_rows(verdict)))

@@ -1,154 +1,196 @@
-"""Commands that talk MQTT."""
+"""Commands for the worker, what is sent to it, and what it has stored."""
 
 import logging
-from collections.abc import Callable, Coroutine
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Unpack
 
-from typer import Argument, Exit, Option
+import typer
 
-from replay.selection import Selection, Sensor
-from windwatch.cli.options import (
-    BrokerOption,
-    HostOption,
-    RecordingArgument,
-    with_access,
-    with_selection,
-    with_sensor,
+import windwatch
+from windwatch.cli.console.output import log_to_terminal
+from windwatch.cli.console.parameters import BrokerOption, CsvOutput, RecordingsArgument
+from windwatch.cli.console.progress import progress_bar
+from windwatch.options.definition import Option
+from windwatch.options.live import (
+    LOOPBACK,
+    USUAL_PORT,
+    USUAL_STATE,
+    AccessOptions,
+    ConfigFile,
+    Host,
+    Loop,
+    MessageSource,
+    OnlyAlarms,
+    OnlyMonitor,
+    OnlyTurbine,
+    Packed,
+    Port,
+    ReplayOptions,
+    Retention,
+    Speed,
+    StateFolder,
 )
-from windwatch.cli.progress import progress_bar
+from windwatch.options.numbers import port_number
+from windwatch.options.prognosis import RepairedMonitor
+from windwatch.options.results import Details
 
-_WORKER_PORT = 9108
+log = logging.getLogger(__name__)
 
-
-def _port(help_text: str) -> object:
-    return Option(metavar="N", min=0, max=65535, help=help_text)
+_MQTT_PORT = 1883
 
 
 def demo(
-    dataset: Annotated[
-        str, Option(metavar="NAME", help="simulated, generator or turbines-10s.")
-    ] = "simulated",
+    dataset: Annotated[str, Option("simulated, generator or turbines-10s.", "NAME")] = "simulated",
     duration: Annotated[
-        float | None, Option(metavar="SECONDS", min=0, help="Stop after replaying this long.")
+        float | None, typer.Option(metavar="SECONDS", min=0, help="Stop after replaying this long.")
     ] = None,
-    port: Annotated[int | None, _port("The page's port. Default: 9108, or a free one.")] = None,
-    no_browser: Annotated[bool, Option("--no-browser", help="Do not open the page.")] = False,
+    port: Annotated[
+        int | None, Option("The page's port. Default: 9108, or a free one.", "N", parse=port_number)
+    ] = None,
+    no_browser: Annotated[bool, Option("Do not open the page.")] = False,
 ) -> None:
-    """Watch a farm live, with nothing to set up."""
+    """Watch a simulated farm live, with nothing to set up.
+
+    Example:
+        windwatch demo
+    """
     from stream.transports.trial_broker import free_port
     from windwatch.demo.terminal import run_demo
     from windwatch.service.running import run_until_stopped
 
     logging.getLogger().setLevel(logging.WARNING)
-    port = free_port(_WORKER_PORT) if port is None else port
+    if port is None:
+        port = free_port(USUAL_PORT)
     run_until_stopped(run_demo(dataset, duration, port, not no_browser))
 
 
-def broker(
-    port: Annotated[int, _port("The port to listen on.")] = 1883, host: HostOption = "127.0.0.1"
+def monitor(
+    broker: Annotated[
+        str | None,
+        Option("The broker, such as mqtt://127.0.0.1:1883, or nats://a,nats://b.", "URL"),
+    ] = None,
+    model: Annotated[
+        list[Path] | None,
+        typer.Option("--model", metavar="MODEL...", help="Models that watch every turbine."),
+    ] = None,
+    more_models: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
+    config: ConfigFile = None,
+    state: StateFolder = USUAL_STATE,
+    port: Port = USUAL_PORT,
+    host: Host = LOOPBACK,
+    retention: Retention = None,
+    **access: Unpack[AccessOptions],
 ) -> None:
-    """Run an MQTT broker for trials. It keeps nothing once it stops."""
+    """Run a worker, which scores each sample as it arrives.
+
+    It stores the results, publishes the alarms, and serves the live page and the metrics.
+
+    Example:
+        windwatch monitor --broker mqtt://127.0.0.1:1883 --model scada.model
+    """
+    from windwatch.service.running import run_until_stopped, tune_process
+
+    worker = windwatch.monitor(
+        broker,
+        models=[*(model or []), *(more_models or [])],
+        config=config,
+        state=state,
+        host=host,
+        port=port,
+        retention=retention,
+        **access,
+    )
+    tune_process()
+    log_to_terminal(for_a_service=True)
+    run_until_stopped(worker)
+    log.info("Stopped.")
+
+
+def history(
+    state: StateFolder = USUAL_STATE,
+    turbine: OnlyTurbine = None,
+    monitor: OnlyMonitor = None,
+    alarms: OnlyAlarms = False,
+    details: Details = False,
+    output: CsvOutput = None,
+) -> None:
+    """Export what a worker has stored, as CSV.
+
+    Example:
+        windwatch history --alarms -o alarms.csv
+    """
+    from windwatch.tables.history import stored
+    from windwatch.tables.inputs import refuse_to_overwrite
+
+    refuse_to_overwrite(output, list(Path(state).glob("windwatch.sqlite*")))
+    # `windwatch.history` would hold all the rows at once. This writes them as they come.
+    with stored(Path(state), turbine, monitor, alarms, details) as sheet:
+        sheet.write_csv(output)
+
+
+def replay(
+    recordings: RecordingsArgument,
+    broker: BrokerOption,
+    speed: Speed = 1,
+    source: MessageSource = "scada",
+    loop: Loop = False,
+    packed: Packed = False,
+    **options: Unpack[ReplayOptions],
+) -> None:
+    """Publish a recording over MQTT, as if its turbines ran now.
+
+    A folder of waveforms, a MAT, WAV or NumPy file, or any file with `rate` is sent as waveforms.
+
+    Example:
+        windwatch replay sim/scada.csv --broker mqtt://127.0.0.1:1883 \\
+            --until 2024-03-03 --speed max
+    """
+    from windwatch.api.live import prepare_replay
+    from windwatch.service.running import run_until_stopped
+
+    prepared = prepare_replay(recordings, broker, speed, source, loop, packed, options)
+    with progress_bar("Replaying", prepared.rows) as advance:
+        finished = run_until_stopped(prepared.send(on_sent=advance))
+        sent = advance(0)
+    print(f"Published {sent} rows to {prepared.address}.")
+    if not (finished or loop):
+        raise typer.Exit(1)
+
+
+def repair(
+    turbine: Annotated[
+        str, typer.Argument(metavar="TURBINE", help="The turbine that was repaired.")
+    ],
+    broker: BrokerOption,
+    monitor: RepairedMonitor = None,
+    **access: Unpack[AccessOptions],
+) -> None:
+    """Tell the worker that a bearing is new.
+
+    Example:
+        windwatch repair sim-03 --broker mqtt://127.0.0.1:1883
+    """
+    from windwatch.service.running import run_until_stopped
+
+    if not run_until_stopped(windwatch.repair(turbine, broker, monitor=monitor, **access)):
+        raise typer.Exit(1)
+    print(f"The broker has the repair of {turbine!r}. See the worker's log for the outcome.")
+
+
+def broker(port: Port = _MQTT_PORT, host: Host = LOOPBACK) -> None:
+    """Run an MQTT broker for trials. It keeps nothing once it stops.
+
+    Example:
+        windwatch broker --port 1883
+    """
     import asyncio
 
     from stream.transports.trial_broker import embedded_broker
     from windwatch.service.running import run_until_stopped
 
-    async def run() -> None:
+    async def serve() -> None:
         with embedded_broker(port, host) as address:
             print(f"Listening on {address}. Ctrl+C stops.", flush=True)
             await asyncio.Event().wait()
 
-    run_until_stopped(run())
-
-
-@with_selection
-@with_sensor
-@with_access
-def replay(
-    recording: RecordingArgument,
-    broker: BrokerOption,
-    selection: Selection,
-    sensor: Sensor,
-    access: dict[str, Any],
-    speed: Annotated[str, Option(metavar="N|max", help="Times faster than real time.")] = "1",
-    source: Annotated[
-        str, Option(metavar="scada|vibration", help="The last level of the topic.")
-    ] = "scada",
-    loop: Annotated[bool, Option("--loop", help="Start again at the end, as a new run.")] = False,
-    packed: Annotated[bool, Option("--packed", help="Send binary frames, and not JSON.")] = False,
-) -> None:
-    """Publish a recording over MQTT, at the pace of its own clock.
-
-    A folder, a MAT, WAV or NumPy file, or any file with --rate is sent as waveforms.
-    """
-    from replay.publisher import parse_speed, publish, publish_waveforms
-    from replay.reading.recording import open_recording
-    from replay.reading.snapshots import holds_waveforms, select_snapshots
-    from stream.transports.address import Access, BrokerAddress
-    from windwatch.service.running import run_until_stopped
-
-    address, factor = BrokerAddress.parse(broker, Access(**access)), parse_speed(speed)
-    send: Callable[..., Coroutine[Any, Any, None]]
-    if holds_waveforms(recording, sensor):
-        turbine, snapshots = select_snapshots(recording, sensor, selection)
-        total, send = len(snapshots), partial(publish_waveforms, turbine, snapshots)
-    else:
-        turbines = open_recording(recording, selection)
-        total = sum(map(len, turbines.values()))
-        send = partial(publish, turbines, source=source, packed=packed)
-    with progress_bar("Replaying", total) as advance:
-        finished = run_until_stopped(send(address, factor, loop=loop, on_sent=advance))
-        sent = advance(0)
-    print(f"Published {sent} rows to {address}.")
-    if not (finished or loop):
-        raise Exit(1)
-
-
-@with_access
-def monitor(
-    access: dict[str, Any],
-    broker: Annotated[
-        str | None,
-        Option(metavar="URL", help="Such as mqtt://127.0.0.1:1883, or nats://a,nats://b."),
-    ] = None,
-    model: Annotated[
-        list[Path] | None,
-        Option("--model", metavar="MODEL...", help="Models that watch every turbine."),
-    ] = None,
-    more_models: Annotated[list[Path] | None, Argument(hidden=True, metavar="")] = None,
-    config: Annotated[
-        Path | None, Option(metavar="TOML", help="A file that assigns models to turbines.")
-    ] = None,
-    port: Annotated[int, _port("The port of the metrics and the page.")] = _WORKER_PORT,
-    host: HostOption = "127.0.0.1",
-    state: Annotated[Path, Option(metavar="DIR", help="Where results and state are kept.")] = Path(
-        "windwatch-state"
-    ),
-    retention: Annotated[
-        str | None, Option(metavar="DURATION", help="Keep results this long. Default: 400d.")
-    ] = None,
-) -> None:
-    """Score every sample that arrives, store the results, and serve the metrics."""
-    from windwatch import api
-    from windwatch.service.running import run_until_stopped, tune_process
-
-    tune_process()
-    logging.basicConfig(
-        level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s", force=True
-    )
-    models = [*(model or []), *(more_models or [])]
-    run_until_stopped(
-        api.monitor(
-            broker,
-            models=models,
-            config=config,
-            state=state,
-            host=host,
-            port=port,
-            retention=retention,
-            **access,
-        )
-    )
-    logging.getLogger(__name__).info("Stopped.")
+    run_until_stopped(serve())

@@ -1,129 +1,119 @@
-"""Commands that make models."""
+"""Commands that make models of health."""
 
-import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, Unpack
 
-from typer import Argument, Option
+import typer
 
-from monitors.detection.settings import Settings
-from replay.selection import Selection
-from windwatch.cli.options import (
+import windwatch
+from windwatch.cli.console.output import print_json, save_and_describe, say
+from windwatch.cli.console.parameters import (
     JsonOption,
     ModelArgument,
     ModelOutput,
-    RecordingArgument,
-    with_curve_options,
-    with_exclusions,
-    with_selection,
-    with_settings,
-    with_sweep,
 )
-from windwatch.tables.inputs import Exclusions, read_all, refuse_to_overwrite
+from windwatch.options.models import (
+    FitOptions,
+    Power,
+    PowerCurveOptions,
+    RefitOptions,
+    ValidateOptions,
+    Wind,
+)
 
-if TYPE_CHECKING:
-    from monitors.core.protocol import Model
-
-HealthyArgument = Annotated[list[Path], Argument(metavar="RECORDING...", help="Healthy data.")]
-
-
-def save_and_describe(model: "Model", output: Path, *remarks: str) -> None:
-    from monitors.files.modelfile import save_model
-
-    save_model(model, output)
-    print(*model.describe(), *remarks, f"Wrote {output}.", sep="\n")
+HealthyArgument = Annotated[
+    list[Path],
+    typer.Argument(metavar="RECORDING...", help="Healthy data: some months, and better a year."),
+]
 
 
-@with_selection
-@with_exclusions
-@with_settings
-def fit(
+def fit(recordings: HealthyArgument, output: ModelOutput, **options: Unpack[FitOptions]) -> None:
+    """Learn how healthy turbines behave, and write that as a model.
+
+    A gearbox runs hotter under load and in summer. Give wind speed, power, rotor speed and outdoor
+    temperature as `context`, so that the model expects that heat and reports only the rest.
+
+    Example:
+        windwatch fit sim/healthy.csv -o scada.model --producing 'power>50' \\
+            --context wind_speed --context power \\
+            --context rotor_speed --context ambient_temp
+    """
+    save_and_describe(windwatch.fit(*recordings, **options), output)
+
+
+def fit_power_curve(
     recordings: HealthyArgument,
     output: ModelOutput,
-    settings: Settings,
-    exclusions: Exclusions,
-    selection: Selection,
+    wind: Wind,
+    power: Power,
+    **options: Unpack[PowerCurveOptions],
 ) -> None:
-    """Fit a T²/SPE model to healthy recordings."""
-    from windwatch.modelling.fitting import learn
+    """Learn a power curve, to watch for lost production.
 
-    refuse_to_overwrite(output, *recordings)
-    healthy = read_all(recordings, selection, settings.needs)
-    unwatched = selection.unwanted(settings.needs)
-    save_and_describe(learn(healthy, settings, exclusions.events(selection), unwatched), output)
+    Example:
+        windwatch power-curve fit sim/healthy.csv -o power.model \\
+            --wind wind_speed --power power --temperature ambient_temp
+    """
+    model = windwatch.fit_power_curve(*recordings, wind=wind, power=power, **options)
+    save_and_describe(model, output)
 
 
-@with_selection
-@with_exclusions
 def refit(
     model: ModelArgument,
     recordings: HealthyArgument,
     output: ModelOutput,
-    exclusions: Exclusions,
-    selection: Selection,
+    **options: Unpack[RefitOptions],
 ) -> None:
-    """Fit the next version of a model, with its settings, to newer data."""
-    from monitors.files.modelfile import load_model
-    from windwatch.modelling.fitting import relearn
+    """Fit the next version of a model to newer data.
 
-    refuse_to_overwrite(output, model, *recordings)
-    old = load_model(model)
-    healthy = read_all(recordings, selection, old.channels)
-    save_and_describe(relearn(old, healthy, exclusions.events(selection)), output)
+    It keeps the model's settings and channels, and the periods that it left out stay out.
 
-
-@with_selection
-@with_exclusions
-@with_sweep
-def validate(
-    recording: RecordingArgument,
-    options: dict[str, Any],
-    exclusions: Exclusions,
-    selection: Selection,
-    as_json: JsonOption = False,
-) -> None:
-    """Measure false alarms on five held-out folds of healthy data.
-
-    --components, --alpha, --sigma and --smooth take lists such as 2,4,6, to try each combination.
+    Example:
+        windwatch refit scada.model sim/healthy.csv -o scada-2.model \\
+            --exclude 2023-06-01..2023-06-20
     """
-    from windwatch.modelling.fitting import SWEPT, healthy_stretches, sweep
-
-    needs = Settings(**{name: options[name] for name in options if name not in SWEPT}).needs
-    healthy = healthy_stretches(
-        read_all([recording], selection, needs), exclusions.events(selection)
-    )
-    result = sweep(healthy, options, selection.unwanted(needs))
-    if as_json:
-        print(json.dumps(result, indent=2))
-        return
-    rows = [
-        (" ".join(f"{name}={row[name]}" for name in SWEPT if name in row), row)
-        for row in result.get("sweep", [])
-    ] or [*((f"Fold {n}", fold) for n, fold in enumerate(result["folds"], 1)), ("All", result)]
-    width = max(len(name) for name, _ in rows)
-    print(f"{'':{width}}     Rows   FAR T²  FAR SPE      FAR      ARL  Alarms")
-    for name, row in rows:
-        rates = "".join(f"{row[rate]:9.1%}" for rate in ("far_t2", "far_spe", "far"))
-        print(f"{name:{width}}{row['rows']:9}{rates}{row['arl']:9.1f}{row['alarms']:8}")
+    save_and_describe(windwatch.refit(model, *recordings, **options), output)
 
 
-@with_selection
-@with_exclusions
-@with_curve_options
-def fit_power_curve(
-    recordings: HealthyArgument,
-    output: ModelOutput,
-    wind: Annotated[str, Option(metavar="CHANNEL", help="The wind speed.")],
-    power: Annotated[str, Option(metavar="CHANNEL", help="The active power.")],
-    options: dict[str, Any],
-    exclusions: Exclusions,
-    selection: Selection,
+def validate(
+    recordings: HealthyArgument, as_json: JsonOption = False, **options: Unpack[ValidateOptions]
 ) -> None:
-    """Fit a power curve, to watch for underperformance."""
-    from monitors.performance.model import CurveSettings
-    from windwatch.modelling.fitting import learn
+    """Measure how often a model would raise false alarms.
 
-    refuse_to_overwrite(output, *recordings)
-    settings = CurveSettings(wind, power, **options)
-    healthy = read_all(recordings, selection, settings.needs)
-    save_and_describe(learn(healthy, settings, exclusions.events(selection)), output)
+    The healthy data is cut into five folds, and each is scored by a model of the other four.
+    `components`, `alpha`, `sigma` and `smooth` take lists, to try each combination.
+
+    FAR is the share of rows over a limit, and ARL the mean number of rows between two such rows.
+
+    Example:
+        windwatch validate sim/healthy.csv --until 2023-04-01 --components 2,4
+    """
+    result = windwatch.validate(recordings, **options)
+    if as_json:
+        print_json(result)
+    else:
+        say(*_false_alarm_table(_named_trials(result)))
+
+
+def _named_trials(result: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+    """Each combination of a sweep, or else each fold and then their total."""
+    from windwatch.modelling.fitting import SWEPT
+
+    if "sweep" not in result:
+        folds = [(f"Fold {number}", fold) for number, fold in enumerate(result["folds"], 1)]
+        return [*folds, ("All", result)]
+    return [
+        (" ".join(f"{name}={trial[name]}" for name in SWEPT if name in trial), trial)
+        for trial in result["sweep"]
+    ]
+
+
+def _false_alarm_table(trials: list[tuple[str, dict[str, Any]]]) -> list[str]:
+    width = max(len(name) for name, _ in trials)
+    lines = [f"{'':{width}}     Rows   FAR T²  FAR SPE      FAR      ARL  Alarms"]
+    for name, trial in trials:
+        rates = "".join(f"{trial[rate]:9.1%}" for rate in ("far_t2", "far_spe", "far"))
+        lines.append(
+            f"{name:{width}}{trial['rows']:9}{rates}{trial['arl']:9.1f}{trial['alarms']:8}"
+        )
+    return lines

@@ -1,0 +1,1 @@
+"""What all commands share: reading their options, their help, and what they print."""

@@ -1,0 +1,21 @@
+"""The options of scoring, evaluating and reporting."""
+
+from typing import Annotated, TypeAlias
+
+from windwatch.options.definition import Duration, Option
+from windwatch.options.reading import LabelOptions, SelectionOptions
+
+Details: TypeAlias = Annotated[
+    bool, Option("Add the columns that explain a result, such as its causes and sensor faults.")
+]
+Contributions: TypeAlias = Annotated[bool, Option("Add each channel's part of T² and of SPE.")]
+AllowMissing: TypeAlias = Annotated[
+    bool, Option("Go on even if some of the model's channels are absent.")
+]
+WarningHorizon: TypeAlias = Annotated[
+    Duration | None, Option("An alarm this long before a fault is an early warning.", "DURATION")
+]
+
+
+class LabelledOptions(LabelOptions, SelectionOptions, total=False):
+    pass
