@@ -10,9 +10,13 @@ from typing import Protocol
 
 from stream.messages.cursor import Cursor
 from stream.messages.intake import Arrival, Intake
+from stream.messages.requests import Ack, Forget
+from stream.messages.samples import Reason, RejectedError
 from stream.scoring.assignment import Assignment
-from stream.scoring.fleet import Fleet, Tally, Update
+from stream.scoring.cases import Case
+from stream.scoring.fleet import Fleet
 from stream.scoring.turbine_monitor import Record, TurbineMonitor
+from stream.scoring.update import Tally, Update
 from stream.storage.store import Store
 
 log = logging.getLogger(__name__)
@@ -53,28 +57,43 @@ class Shard:
     """Turbines whose messages come in one order, and whose states are kept in one place."""
 
     def __init__(self, fleet: Fleet, checkpoints: Checkpoints) -> None:
-        self.fleet, self._checkpoints = fleet, checkpoints
+        self.fleet = fleet
+        self._checkpoints = checkpoints
         self._turn = asyncio.Lock()  # nothing more is scored while a commit waits
 
-    async def score(self, arrivals: Sequence[Arrival]) -> None:
+    async def score(self, arrivals: Sequence[Arrival]) -> Update:
         """A stop at any moment leaves each message committed, or else still unacknowledged."""
         async with self._turn:
-            await self._commit(self.fleet.process(arrivals, time.time()))
+            return await self._commit(self.fleet.process(arrivals, time.time()))
+
+    async def tick(self) -> Update:
+        """For what falls due with time, and not with a message. Call it about once a second."""
+        async with self._turn:
+            update = self.fleet.tick(time.time())
+            return await self._commit(update) if update.cursors else update
+
+    async def request(self, turbine: str, request: Ack | Forget) -> None:
+        async with self._turn:
+            await self._commit(self.fleet.request(turbine, request, time.time()))
 
     async def restore(self) -> None:
-        async with self._turn:
-            stored = self._checkpoints
-            await self._commit(self.fleet.restore(stored.cursors(), stored.records()))
+        await self.reassign(self.fleet.assignments)
 
     async def reassign(self, assignments: Sequence[Assignment]) -> None:
         async with self._turn:
-            await self._commit(self.fleet.reassign(assignments, self._checkpoints.records()))
+            stored = self._checkpoints
+            self.fleet.assignments = assignments
+            update = self.fleet.restore(
+                stored.cursors(), stored.records(), getattr(stored, "casebooks", dict)()
+            )
+            await self._commit(update)
 
-    async def _commit(self, update: Update) -> None:
+    async def _commit(self, update: Update) -> Update:
         await self._checkpoints.commit(update)
-        for watch, change in update.alarms:
-            verb = "raised" if change.active else "cleared"
-            log.info("Alarm %s on %r by %r.", verb, watch.turbine, watch.monitor)
+        for alarm in update.alarms:
+            verb = "raised" if alarm.change.active else "cleared"
+            log.info("Alarm %s on %r by %r.", verb, alarm.turbine, alarm.monitor)
+        return update
 
 
 class Worker:
@@ -87,7 +106,9 @@ class Worker:
         store: Store,
         intake: Intake | None = None,
     ) -> None:
-        self.transport, self.store, self.intake = transport, store, intake or Intake()
+        self.transport = transport
+        self.store = store
+        self.intake = intake or Intake()
         self.configured = True  # false while a changed file cannot be loaded
         self.tally = Tally()
         self.shards: list[Shard] = []
@@ -106,11 +127,28 @@ class Worker:
         return self.tally.busy + self.store.busy
 
     def turbines(self) -> Iterator[list[TurbineMonitor]]:
-        """The watches of each turbine that has had a sample. Scoring may go on meanwhile."""
-        return (some for shard in list(self.shards) for some in shard.fleet.turbines())
+        """The monitors of each turbine that has had a sample. Scoring may go on meanwhile."""
+        return (monitors for shard in list(self.shards) for monitors in shard.fleet.turbines())
+
+    def monitors_of(self, turbine: str) -> list[TurbineMonitor]:
+        shard = self._shard_of(turbine)
+        return shard.fleet.monitors_of(turbine) if shard else []
 
     def watches_of(self, turbine: str) -> list[TurbineMonitor]:
-        return [watch for shard in self.shards for watch in shard.fleet.watches_of(turbine)]
+        return self.monitors_of(turbine)
+
+    def cases_of(self, turbine: str) -> list[Case]:
+        """Those that are open or still last, the most pressing first."""
+        shard = self._shard_of(turbine)
+        book = shard.fleet.casebook_of(turbine) if shard else None
+        return book.current() if book else []
+
+    async def request(self, turbine: str, request: Ack | Forget) -> None:
+        """Do what would otherwise come as a message, and return once that is stored."""
+        shard = self._shard_of(turbine)
+        if shard is None:
+            raise RejectedError(Reason.NO_MONITOR, "this worker does not hold this turbine")
+        await shard.request(turbine, request)
 
     async def run(self) -> None:
         await self.transport.run(self)
@@ -118,7 +156,8 @@ class Worker:
     @asynccontextmanager
     async def holding(self, checkpoints: Checkpoints) -> AsyncIterator[Shard]:
         """These turbines are this worker's until the block ends."""
-        self.shards.append(shard := Shard(Fleet(self._assignments, self.tally), checkpoints))
+        shard = Shard(Fleet(self._assignments, self.tally, self.store.case), checkpoints)
+        self.shards.append(shard)
         try:
             await shard.restore()
             yield shard
@@ -126,7 +165,14 @@ class Worker:
             self.shards.remove(shard)
 
     async def reassign(self, assignments: Sequence[Assignment], renames: Mapping[str, str]) -> None:
-        self._assignments, self.intake = assignments, replace(self.intake, renames=renames)
+        self._assignments = assignments
+        self.intake = replace(self.intake, renames=renames)
         for shard in list(self.shards):
             with suppress(StaleError):  # its transport holds it anew, with these assignments
                 await shard.reassign(assignments)
+
+    def _shard_of(self, turbine: str) -> Shard | None:
+        for shard in self.shards:
+            if shard.fleet.holds(turbine):
+                return shard
+        return None

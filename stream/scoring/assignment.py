@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Self
 
@@ -37,6 +37,12 @@ class Assignment:
         file_hash = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
         silence = silent_after or usual
         return cls(name or path.stem, model, file_hash, tuple(turbines), silence)
+
+    @cached_property
+    def subject(self) -> str:
+        """The same for models of one kind that read the same channels, whatever their names."""
+        described = "\n".join([self.model.kind, *sorted(self.model.channels)])
+        return hashlib.sha256(described.encode()).hexdigest()[:8]
 
     def reads(self, channels: tuple[str, ...]) -> bool:
         return _overlap(self.model.channels, channels)

@@ -2,179 +2,197 @@
 
 import logging
 import time
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any
+from typing import Any, TypeAlias
 
 from monitors.core.batch import Batch, concatenate
-from monitors.core.protocol import (
-    BLOCK_ROWS,
-    AlarmChange,
-    Results,
-    follows_wear,
-    likely_fault,
-    score_together,
-)
+from monitors.core.protocol import BLOCK_ROWS, Results, likely_fault, score_together
 from monitors.errors import listing
-from monitors.vibration.waveform import FLAWS
 from stream.messages import limits
+from stream.messages.assembly.assembler import Assembler
 from stream.messages.cursor import Cursor
 from stream.messages.intake import Arrival, Repair
+from stream.messages.requests import Ack, Forget
 from stream.messages.samples import Message, Reason, RejectedError
 from stream.scoring.assignment import Assignment, assigned_to
-from stream.scoring.turbine_monitor import Record, Rows, TurbineMonitor
+from stream.scoring.casebook import Casebook
+from stream.scoring.cases import Case
+from stream.scoring.turbine import Turbine
+from stream.scoring.turbine_monitor import Record, TurbineMonitor
+from stream.scoring.update import Tally, Update
+
+__all__ = ["Fleet", "Update"]
 
 log = logging.getLogger(__name__)
 
+# A long smoothing window makes a large state, which is copied for each row that is scored at once.
 _BLOCK_BYTES = 30_000_000
-_Job = tuple[TurbineMonitor, Batch]
+# The status of rows that a model reads only to know the conditions of its own samples.
+_CONTEXT_ONLY = "context_only"
 
-
-@dataclass
-class Update:
-    """What some messages changed. It is stored in one transaction."""
-
-    cursors: dict[tuple[str, str], Cursor] = field(default_factory=dict)  # by turbine and source
-    watches: set[TurbineMonitor] = field(default_factory=set)
-    results: list[tuple[TurbineMonitor, Rows]] = field(default_factory=list)
-    alarms: list[tuple[TurbineMonitor, AlarmChange]] = field(default_factory=list)
-    positions: dict[str, int] = field(default_factory=dict)  # of each turbine's last message
-
-    def note(self, watch: TurbineMonitor, changes: Iterable[AlarmChange]) -> None:
-        self.watches.add(watch)
-        self.alarms += [(watch, change) for change in changes]
-
-
-class Tally:
-    """What belongs to no turbine."""
-
-    def __init__(self) -> None:
-        self.rejected = Counter(dict.fromkeys(Reason, 0))
-        self.flawed = Counter(dict.fromkeys(FLAWS, 0))
-        self.busy = 0.0  # seconds
+Archive: TypeAlias = Callable[[str, int], Case | None]  # a stored case, by turbine and number
+_Job: TypeAlias = tuple[TurbineMonitor, Batch]
+_Scores: TypeAlias = dict[TurbineMonitor, tuple[Results, Any]]  # with the next state
 
 
 @dataclass(slots=True)
 class _Stretch:
     """Neighbouring messages of one turbine, which are scored as one batch."""
 
-    turbine: str
+    turbine: Turbine
     source: str
-    new_run: bool
+    run_start: int | None  # the first time of a new run that begins here
     batches: list[Batch]
 
 
 class Fleet:
-    def __init__(self, assignments: Sequence[Assignment], tally: Tally | None = None) -> None:
-        self.assignments, self.tally = assignments, tally or Tally()
+    def __init__(
+        self,
+        assignments: Sequence[Assignment],
+        tally: Tally | None = None,
+        archive: Archive | None = None,
+    ) -> None:
+        self.assignments = assignments
+        self.tally = tally or Tally()
         self.cursors: dict[tuple[str, str], Cursor] = {}
-        self._watches: dict[str, list[TurbineMonitor]] = {}
+        self._archive = archive
+        self._assembler = Assembler(self._check_assigned, self._angles_of)
+        self._turbines: dict[str, Turbine] = {}
 
     def restore(
-        self, cursors: dict[tuple[str, str], Cursor], records: dict[tuple[str, str], Record]
+        self,
+        cursors: dict[tuple[str, str], Cursor],
+        records: Mapping[tuple[str, str], Record],
+        casebooks: Mapping[str, Casebook] | None = None,
     ) -> Update:
-        """Carry on from stored state. A state is of no use to another model, and starts afresh."""
-        self.cursors, self._watches = cursors, {}
-        for turbine in dict.fromkeys(turbine for turbine, _ in records):
-            self._watches[turbine] = [
-                TurbineMonitor(turbine, assignment, records.get((turbine, assignment.name)))
-                for assignment in assigned_to(turbine, self.assignments)
-            ]
-        update = Update()
-        for watch in self.watches():
-            if watch.has_new_model:
-                log.info("%r has a new model for %r.", watch.turbine, watch.monitor)
-                update.note(watch, watch.reset("new model"))
-        return update
+        """Carry on from what was stored. A restart and a reload of the models both do this."""
+        update, now = Update(), time.time()
+        by_turbine: dict[str, dict[str, Record]] = defaultdict(dict)
+        for (name, monitor), record in records.items():
+            by_turbine[name][monitor] = record
+        turbines = {name: Turbine(name, book) for name, book in (casebooks or {}).items()}
+        for name, own_records in by_turbine.items():
+            turbine = turbines.setdefault(name, Turbine(name))
+            turbine.restore(self.assignments, own_records, update, now)
+        self.cursors = cursors
+        self._turbines = turbines
+        return _finished(update)
 
-    def reassign(
-        self, assignments: Sequence[Assignment], stored: dict[tuple[str, str], Record]
-    ) -> Update:
-        """As a restart would, but the alarm of a monitor that is taken away is cleared too."""
-        before, self.assignments = list(self.watches()), assignments
-        update = self.restore(self.cursors, stored)
-        kept = {(watch.turbine, watch.monitor) for watch in self.watches()}
-        for watch in before:
-            if (watch.turbine, watch.monitor) not in kept:
-                update.note(watch, watch.reset("monitor removed"))
-        return update
+    def holds(self, turbine: str) -> bool:
+        return turbine in self._turbines
+
+    def monitors_of(self, turbine: str) -> list[TurbineMonitor]:
+        """Those that have had a sample."""
+        found = self._turbines.get(turbine)
+        return [monitor for monitor in found.monitors if monitor.record.samples] if found else []
 
     def watches_of(self, turbine: str) -> list[TurbineMonitor]:
-        """Those that have had a sample."""
-        return [watch for watch in self._watches.get(turbine, ()) if watch.record.samples]
+        return self.monitors_of(turbine)
+
+    def casebook_of(self, turbine: str) -> Casebook | None:
+        found = self._turbines.get(turbine)
+        return found.casebook if found else None
+
+    def names(self) -> list[str]:
+        return list(self._turbines)
 
     def turbines(self) -> Iterator[list[TurbineMonitor]]:
-        return filter(None, map(self.watches_of, list(self._watches)))
-
-    def watches(self) -> Iterator[TurbineMonitor]:
-        return (watch for some in self.turbines() for watch in some)
+        """The monitors of each turbine that has had a sample."""
+        return filter(None, map(self.monitors_of, self.names()))
 
     def process(self, arrivals: Iterable[Arrival], now: float) -> Update:
-        began, update = time.monotonic(), Update()
+        update = Update()
+        self._take_in(self._assembler.expand(arrivals, self.cursors, update, now), update, now)
+        return _finished(update)
+
+    def tick(self, now: float) -> Update:
+        """Score what has waited long enough for the rest of its row."""
+        update = Update()
+        self._take_in(self._assembler.overdue(self.cursors, update, now), update, now)
+        return _finished(update)
+
+    def request(self, turbine: str, request: Ack | Forget, now: float) -> Update:
+        """As `process`, but a rejection is raised, as someone waits for the answer."""
+        update = Update()
+        self._obey(turbine, request, update, now)
+        return _finished(update)
+
+    def _take_in(self, arrivals: Iterable[Arrival], update: Update, now: float) -> None:
+        began = time.monotonic()
         waiting: dict[str, list[_Stretch]] = defaultdict(list)
         for arrival in arrivals:
             turbine, content = arrival.turbine, arrival.content
-            update.positions[turbine] = arrival.position
+            if arrival.position:
+                update.positions[turbine] = arrival.position
             try:
                 if isinstance(content, Message):
                     self._check_assigned(turbine, content.batch.channels)
-                    self._admit(turbine, arrival.source, content, waiting[turbine], now, update)
-                elif isinstance(content, Repair):
-                    for stretch in waiting.pop(turbine, []):
-                        self._score([stretch], now, update)
-                    self._repair(turbine, content, update)
+                    self._admit(turbine, arrival.source, content, waiting[turbine], update, now)
                 elif isinstance(content, RejectedError):
                     raise content
+                elif isinstance(content, Repair | Ack | Forget):
+                    for stretch in waiting.pop(turbine, []):  # the samples before it come first
+                        self._score([stretch], update, now)
+                    self._obey(turbine, content, update, now)
             except RejectedError as error:
-                self.tally.rejected[error.reason] += 1
-                log.warning(
-                    "Rejected a message on %.300r (%s): %.500s", arrival.topic, error.reason, error
-                )
+                self._reject(error, arrival.topic, turbine, now)
             if arrival.flaw:
                 self.tally.flawed[arrival.flaw] += 1
                 log.warning("A waveform of %r is not scored (%s).", turbine, arrival.flaw)
         for stretches in zip_longest(*waiting.values()):  # each turbine's first, then its second
-            self._score(list(filter(None, stretches)), now, update)
+            self._score(list(filter(None, stretches)), update, now)
         self.tally.busy += time.monotonic() - began
-        return update
 
-    def _repair(self, turbine: str, repair: Repair, update: Update) -> None:
-        watches = [
-            watch
-            for watch in self._watches.get(turbine, [])
-            if (
-                watch.monitor == repair.monitor
-                if repair.monitor
-                else follows_wear(watch.assignment.model)
-            )
-        ]
-        if not watches:
-            raise RejectedError(Reason.NO_MONITOR, "no such monitor has had a sample of it")
-        for watch in watches:
-            if repair.time is None or repair.time != watch.record.repaired:  # not a redelivery
-                watch.record.repaired = repair.time
-                update.note(watch, watch.reset("repair"))
-                log.info("%r was repaired, and %r starts afresh.", turbine, watch.monitor)
+    def _reject(self, error: RejectedError, topic: str, turbine: str, now: float) -> None:
+        one = self.tally.reject(error, topic, turbine, now)
+        log.warning("Rejected a message on %r (%s): %s", one.topic, one.reason, one.detail)
 
-    def _check_assigned(self, turbine: str, channels: tuple[str, ...]) -> None:
-        for watch in self._watches.get(turbine, ()):
-            if watch.assignment.reads(channels):
-                return
-        if turbine not in self._watches and len(self._watches) >= limits.MOST_TURBINES:
+    def _obey(self, name: str, request: Repair | Ack | Forget, update: Update, now: float) -> None:
+        turbine = self._turbines.get(name)
+        if turbine is None:
+            raise RejectedError(Reason.NO_MONITOR, "no monitor has had a sample of this turbine")
+        if isinstance(request, Repair):
+            turbine.repair(request, update, now)
+        elif isinstance(request, Forget):
+            turbine.forget(update, now)
+            for key in [key for key in self.cursors if key[0] == name]:
+                del self.cursors[key]
+            if not turbine.casebook.last_number:
+                del self._turbines[name]
+        else:
+            archived = self._archive(name, request.case) if self._archive and request.case else None
+            cases = turbine.casebook.act(request, now, archived)
+            update.add_cases(turbine.casebook, cases)
+            for case in cases:
+                log.info("Case %d of %r was %s.", case.number, name, case.acts[-1].action)
+
+    def _check_assigned(self, name: str, channels: tuple[str, ...] | None) -> None:
+        """A turbine joins the fleet with its first row. `channels` is None for a piece of a row."""
+        turbine = self._turbines.get(name)
+        if turbine and turbine.monitors:
+            if channels is not None:
+                _check_read(channels, [monitor.assignment for monitor in turbine.monitors])
+            return
+        if not turbine and len(self._turbines) >= limits.MOST_TURBINES:
             detail = f"this worker has reached its limit of {limits.MOST_TURBINES} turbines"
             raise RejectedError(Reason.TOO_MANY_TURBINES, detail)
-        watches = self._watches.get(turbine) or [
-            TurbineMonitor(turbine, assignment)
-            for assignment in assigned_to(turbine, self.assignments)
-        ]
-        if not watches:
-            raise RejectedError(Reason.NO_MONITOR, "no monitor is assigned to this turbine")
-        if not any(watch.assignment.reads(channels) for watch in watches):
-            detail = f"no model of this turbine reads any of its channels ({listing(channels)})"
-            raise RejectedError(Reason.CHANNELS, detail)
-        self._watches[turbine] = watches
+        assignments = assigned_to(name, self.assignments)
+        if not assignments:
+            patterns = dict.fromkeys(glob for one in self.assignments for glob in one.turbines)
+            detail = f"no monitor is assigned to this turbine. They take {listing(patterns)}"
+            raise RejectedError(Reason.NO_MONITOR, detail)
+        if channels is not None:
+            _check_read(channels, assignments)
+        turbine = self._turbines.setdefault(name, Turbine(name))
+        turbine.monitors = [TurbineMonitor(name, assignment) for assignment in assignments]
+
+    def _angles_of(self, name: str) -> list[str]:
+        """The channels that its models take as angles, which have a mean of their own kind."""
+        monitors = self._turbines[name].monitors if name in self._turbines else []
+        return [angle for one in monitors for angle in getattr(one.assignment.model, "angles", ())]
 
     def _admit(
         self,
@@ -182,63 +200,72 @@ class Fleet:
         source: str,
         message: Message,
         stretches: list[_Stretch],
-        now: float,
         update: Update,
+        now: float,
     ) -> None:
         key = turbine, source
-        cursor = self.cursors[key] = update.cursors[key] = self.cursors.get(key) or Cursor()
-        new_run, missed = cursor.starts_run(message, now), cursor.missed
+        if key not in self.cursors:
+            self.cursors[key] = Cursor()
+        cursor = self.cursors[key]
+        update.cursors[key] = cursor
+        run_start = message.batch.times.item(0) if cursor.starts_run(message, now) else None
+        missed = cursor.missed
         batch, skipped = cursor.admit(message, now)
         for reason, count in skipped.items():
             log.info("Skipped %d rows of %r (%s).", count, turbine, reason)
         if cursor.missed > missed:
             log.warning("%d rows of %r never arrived.", cursor.missed - missed, turbine)
-        last = stretches[-1] if stretches and not new_run else None
+        last = stretches[-1] if stretches and run_start is None else None
         if last and (last.source, last.batches[0].channels) == (source, batch.channels):
             last.batches.append(batch)
-        elif new_run or len(batch):
-            stretches.append(_Stretch(turbine, source, new_run, [batch]))
+        elif run_start is not None or len(batch):
+            stretches.append(_Stretch(self._turbines[turbine], source, run_start, [batch]))
 
-    def _score(self, stretches: list[_Stretch], now: float, update: Update) -> None:
+    def _score(self, stretches: list[_Stretch], update: Update, now: float) -> None:
         """The stretches are of different turbines. Those that share a model are scored as one."""
+        batches = [concatenate(stretch.batches) for stretch in stretches]
         jobs: dict[tuple[Assignment, tuple[str, ...]], list[_Job]] = defaultdict(list)
-        for stretch in stretches:
-            batch = concatenate(stretch.batches)
-            for watch in self._watches[stretch.turbine]:
-                if stretch.new_run and watch.record.source == stretch.source:
-                    update.note(watch, watch.reset("new run"))
-                if len(batch) and watch.assignment.reads(batch.channels):
-                    jobs[watch.assignment, batch.channels].append((watch, batch))
-        outcomes: dict[TurbineMonitor, tuple[Results, Any]] = {}
+        for stretch, batch in zip(stretches, batches, strict=True):
+            if stretch.run_start is not None:
+                stretch.turbine.start_run(stretch.source, stretch.run_start, update, now)
+            for monitor in stretch.turbine.monitors:
+                if len(batch) and monitor.assignment.reads(batch.channels):
+                    jobs[monitor.assignment, batch.channels].append((monitor, batch))
+        scores: _Scores = {}
         for shared in jobs.values():
             for block in _blocks(shared):
-                outcomes |= self._run(block)
-        for stretch in stretches:
-            scored = [(w, *outcomes[w]) for w in self._watches[stretch.turbine] if w in outcomes]
-            for watch, results, state in scored:
-                update.results.append((watch, watch.advance(results, state, stretch.source, now)))
-                if results.changes:
-                    _add_likely_fault(watch, results.changes, [one for _, one, _ in scored])
-                update.note(watch, results.changes)
+                scores |= self._run(block, now)
+        for stretch, batch in zip(stretches, batches, strict=True):
+            _take_up(stretch, batch, scores, update, now)
 
-    def _run(self, jobs: list[_Job]) -> dict[TurbineMonitor, tuple[Results, Any]]:
+    def _run(self, jobs: list[_Job], now: float) -> _Scores:
         """If the model fails, each turbine is tried alone, so that only one loses its rows."""
-        watches, batches = zip(*jobs, strict=True)
+        monitors, batches = zip(*jobs, strict=True)
+        model, states = monitors[0].assignment.model, [monitor.state for monitor in monitors]
         try:
-            found = score_together(watches[0].assignment.model, batches, [w.state for w in watches])
-        except Exception:
+            return dict(zip(monitors, score_together(model, batches, states), strict=True))
+        except Exception as error:
             if len(jobs) > 1:
-                return {watch: one for job in jobs for watch, one in self._run([job]).items()}
-            self.tally.rejected[Reason.INTERNAL] += 1
-            log.exception("Rejected messages of %r (%s).", watches[0].turbine, Reason.INTERNAL)
+                return {key: one for job in jobs for key, one in self._run([job], now).items()}
+            turbine = monitors[0].turbine
+            failure = RejectedError(Reason.INTERNAL, f"{monitors[0].name} failed with {error!r}")
+            self.tally.reject(failure, turbine, turbine, now)
+            log.exception("Rejected messages of %r (%s).", turbine, Reason.INTERNAL)
             return {}
-        return dict(zip(watches, found, strict=True))
+
+
+def _check_read(channels: tuple[str, ...], assignments: list[Assignment]) -> None:
+    for assignment in assignments:
+        if assignment.reads(channels):
+            return
+    wanted = listing(dict.fromkeys(name for one in assignments for name in one.model.channels))
+    detail = f"no model of this turbine reads any of its channels ({listing(channels)})"
+    raise RejectedError(Reason.CHANNELS, f"{detail}. They read {wanted}")
 
 
 def _blocks(jobs: list[_Job]) -> Iterator[list[_Job]]:
-    """A long smoothing window makes a large state, and is copied for each row of a block."""
     most = min(2 * BLOCK_ROWS, _BLOCK_BYTES // len(jobs[0][0].record.state))
-    start = rows = 0
+    start, rows = 0, 0
     for end, (_, batch) in enumerate(jobs):
         if rows and rows + len(batch) > most:
             yield jobs[start:end]
@@ -247,13 +274,34 @@ def _blocks(jobs: list[_Job]) -> Iterator[list[_Job]]:
     yield jobs[start:]
 
 
-def _add_likely_fault(
-    watch: TurbineMonitor, changes: list[AlarmChange], results: list[Results]
-) -> None:
+def _take_up(stretch: _Stretch, batch: Batch, scores: _Scores, update: Update, now: float) -> None:
+    turbine = stretch.turbine
+    scored = [monitor for monitor in turbine.monitors if monitor in scores]
+    for monitor in scored:
+        results, state = scores[monitor]
+        if results.columns["status"][0] == _CONTEXT_ONLY:
+            monitor.remember(state)
+            update.add_record(turbine.name, monitor.name, monitor.record)
+            continue
+        if results.changes:
+            _add_likely_fault(results, [scores[one][0] for one in scored])
+        previous = monitor.record.time
+        outcome = monitor.advance(batch, results, state, stretch.source, now)
+        turbine.take_up(monitor, previous, outcome, results.readings, update, now)
+
+
+def _add_likely_fault(results: Results, all_results: list[Results]) -> None:
     """An alarm that names a channel also gets the fault that another monitor sees at its time."""
-    for change in changes:
+    for change in results.changes:
         if change.active and "top_channel" in change.detail:
-            fault = likely_fault(results, change.time)
+            fault = likely_fault(all_results, change.time)
             if fault is not None:
-                watch.record.alarm_fault = fault
                 change.detail["likely_fault"] = fault or None
+
+
+def _finished(update: Update) -> Update:
+    for case in update.cases.values():
+        case.revision += 1
+    for book in update.casebooks.values():
+        book.trim()
+    return update

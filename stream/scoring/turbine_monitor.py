@@ -1,15 +1,22 @@
-"""One monitor watching one turbine."""
+"""One monitor on one turbine: its state, its latest results, and how well the turbine is."""
 
+import logging
 import math
 from enum import IntEnum
 from itertools import compress
 from typing import Any, TypeAlias
 
+import msgspec
 from msgspec import Struct, field
 
-from monitors.core.protocol import OK, AlarmChange, Results
+from monitors.core.batch import Batch
+from monitors.core.coverage import Blindness, Coverage
+from monitors.core.protocol import OK, AlarmChange, Results, remarks_on, resume
 from monitors.files.statecodec import decode_state, encode_state
 from stream.scoring.assignment import Assignment
+from stream.scoring.signs import Sign, named_fault, signs_in
+
+log = logging.getLogger(__name__)
 
 # Seconds for which a peak or a past alarm stays in the metrics: several scrapes' worth.
 MEMORY = 120.0
@@ -19,7 +26,7 @@ Rows: TypeAlias = dict[str, list[Any]]  # the columns of some results, and their
 
 
 class Attention(IntEnum):
-    """The worst that is the matter. These are the values of `windwatch_attention`."""
+    """The values of `windwatch_attention`. SILENT also stands for samples that get no score."""
 
     OK = 0
     AGEING = 1
@@ -29,14 +36,53 @@ class Attention(IntEnum):
 
     @property
     def label(self) -> str:
-        return ("OK", "Model ageing", "Sensor fault", "Silent", "Alarm")[self]
+        return Health[self.name].label
 
 
-class Record(Struct):
-    """All that is stored of a watch between restarts."""
+class Health(IntEnum):
+    """The worst that is the matter with a turbine, as one monitor sees it."""
+
+    OK = 0
+    AGEING = 1
+    WATCH = 2
+    SENSOR = 3
+    STOPPED = 4
+    UNSCORED = 5
+    SILENT = 6
+    ALARM = 7
+
+    @property
+    def label(self) -> str:
+        return _HEALTH_LABELS[self]
+
+
+_HEALTH_LABELS = {
+    Health.OK: "OK",
+    Health.AGEING: "Model ageing",
+    Health.WATCH: "On watch",
+    Health.SENSOR: "Sensor fault",
+    Health.STOPPED: "Stopped in wind",
+    Health.UNSCORED: "Not scored",
+    Health.SILENT: "Silent",
+    Health.ALARM: "Alarm",
+}
+_ATTENTION = {
+    Health.SENSOR: Attention.SENSOR,
+    Health.STOPPED: Attention.SILENT,
+    Health.UNSCORED: Attention.SILENT,
+    Health.SILENT: Attention.SILENT,
+    Health.ALARM: Attention.ALARM,
+}
+
+
+class Record(Struct, omit_defaults=True):
+    """All that is stored of a `TurbineMonitor` between restarts."""
 
     fingerprint: str
     state: bytes
+    kind: str = ""  # of the model
+    subject: str = ""  # see `Assignment.subject`
+    removed: bool = False  # from the configuration; its state is kept, in case that was a mistake
     source: str = ""  # of the latest sample
     time: int = 0  # of the latest sample
     received: float = 0.0  # the worker's clock at the latest sample
@@ -44,25 +90,50 @@ class Record(Struct):
     scored: dict[str, Any] = field(default_factory=dict)  # the latest result that has a score
     causes: list[dict[str, Any]] = field(default_factory=list)  # of the latest sample of an alarm
     sensors: dict[str, tuple[str, int]] = field(default_factory=dict)  # fault, and samples of it
+    sensors_since: dict[str, int] = field(default_factory=dict)
+    coverage: Coverage = field(default_factory=Coverage)
+    alarm_since: int | None = None  # when the latest alarm was raised
     alarm_seen: float = 0.0  # the worker's clock at the latest sample in alarm
     alarm_channel: str = ""  # the top channel when the latest alarm was raised
-    alarm_fault: str = ""  # the fault that it named, or that a classifier found likely
+    alarm_fault: str = ""  # the fault or part that it named, or that a classifier found likely
     repaired: int | None = None  # the time of the latest repair
     samples: int = 0
     exceedances: int = 0
     alarms: int = 0
+    lost_mwh: float | None = None
+
+    @property
+    def in_alarm(self) -> bool:
+        return bool(self.latest.get("alarm"))
+
+
+class Outcome(Struct, gc=False):
+    """What one batch gave."""
+
+    rows: Rows
+    changes: list[AlarmChange]
+    signs: list[list[Sign]] | None  # of each row, or None if no row has any
 
 
 class TurbineMonitor:
+    """Given the record of another model, it is of no use until `take_over` has been called."""
+
+    __slots__ = ("_peaks", "assignment", "kind", "name", "record", "state", "turbine")
+
     def __init__(self, turbine: str, assignment: Assignment, record: Record | None = None) -> None:
         self.turbine = turbine
         self.assignment = assignment
-        self.monitor, self.kind = assignment.name, assignment.model.kind
+        self.name = assignment.name
+        self.kind = assignment.model.kind
         self._peaks: dict[int, dict[str, float]] = {}  # by period of MEMORY, then by column
-        self.state = assignment.model.start(self.turbine)
+        self.state = assignment.model.start(turbine)
         self.record = record or Record(assignment.fingerprint, encode_state(self.state))
         if not self.has_new_model:
-            self.state = decode_state(self.record.state, type(self.state))
+            self._keep(decode_state(record.state, type(self.state)) if record else self.state)
+
+    @property
+    def monitor(self) -> str:
+        return self.name
 
     @property
     def has_new_model(self) -> bool:
@@ -70,7 +141,23 @@ class TurbineMonitor:
 
     @property
     def in_alarm(self) -> bool:
-        return bool(self.record.latest.get("alarm"))
+        return self.record.in_alarm
+
+    @property
+    def watches(self) -> list[dict[str, Any]]:
+        """The channels that have stayed off their expected values for days, the worst first."""
+        return self.record.latest.get("watches") or []
+
+    @property
+    def blindness(self) -> Blindness | None:
+        return self.record.coverage.blindness
+
+    @property
+    def remarks(self) -> list[str]:
+        """Reasons to trust this monitor less on this turbine."""
+        remarks = remarks_on(self.assignment.model, self.turbine)
+        warning = self.record.coverage.period_warning
+        return [warning, *remarks] if warning else remarks
 
     @property
     def sensor_faults(self) -> dict[str, str]:
@@ -83,71 +170,191 @@ class TurbineMonitor:
     def was_in_alarm(self, now: float) -> bool:
         return self.in_alarm or now - self.record.alarm_seen < MEMORY
 
-    def attention(self, now: float) -> Attention:
-        if self.in_alarm:
-            return Attention.ALARM
+    def health(self, now: float) -> Health:
+        record = self.record
+        if record.in_alarm:
+            return Health.ALARM
         if self.is_silent(now):
-            return Attention.SILENT
-        if self.record.sensors and self.sensor_faults:
-            return Attention.SENSOR
-        return Attention.AGEING if self.record.latest.get("ageing") else Attention.OK
+            return Health.SILENT
+        if blindness := record.coverage.blindness:
+            return Health.STOPPED if blindness.cause == "stopped" else Health.UNSCORED
+        if record.latest.get("stopped"):
+            return Health.STOPPED
+        if record.sensors and self.sensor_faults:
+            return Health.SENSOR
+        if record.latest.get("watch"):
+            return Health.WATCH
+        return Health.AGEING if record.latest.get("ageing") else Health.OK
+
+    def attention(self, now: float) -> Attention:
+        otherwise = Attention.AGEING if self.record.latest.get("ageing") else Attention.OK
+        return _ATTENTION.get(self.health(now), otherwise)
 
     def peak(self, column: str, now: float) -> float | None:
         """The largest value of the last `MEMORY` seconds, or of up to twice as long."""
         since = now // MEMORY - 1
-        recent = [p.get(column, -math.inf) for period, p in self._peaks.items() if period >= since]
-        return highest if recent and (highest := max(recent)) > -math.inf else None
+        highest = -math.inf
+        for period, peaks in self._peaks.items():
+            if period >= since:
+                highest = max(highest, peaks.get(column, -math.inf))
+        return highest if highest > -math.inf else None
 
-    def advance(self, results: Results, state: Any, source: str, now: float) -> Rows:
+    def advance(
+        self, batch: Batch, results: Results, state: Any, source: str, now: float
+    ) -> Outcome:
         """Take up what the model made of a batch. Lists are quicker than arrays for a few rows."""
-        rows = {name: column.tolist() for name, column in results.columns.items()}
-        record, times, statuses = self.record, results.times.tolist(), rows["status"]
-        self.state, record.state = state, encode_state(state)
-        record.source, record.time, record.received = source, times[-1], now
+        rows = {"time": results.times.tolist()}
+        for name, column in results.columns.items():
+            rows[name] = column.tolist()
+        record = self.record
+        if not record.samples:
+            self._log_remarks()
+        changes = self._with_missed_change(rows, results.changes)
+        signs = self._follow_signs(rows, changes) if self._has_signs(rows) else None
+        self.remember(state)
+        if "unknown" in rows.get("baseline", ()) and record.latest.get("baseline") != "unknown":
+            log.warning("%r does not know the healthy baseline of %r.", self.name, self.turbine)
+        record.source = source
+        record.received = now
+        self._follow_results(rows)
+        if changes or 1 in rows["alarm"]:
+            self._follow_alarm(rows, changes, now)
+        self._follow_coverage(batch, results)
+        self._follow_peaks(rows, now)
+        return Outcome(rows, changes, signs)
+
+    def remember(self, state: Any) -> None:
+        self.state = state
+        self.record.state = encode_state(state)
+
+    def take_over(self) -> bool:
+        """Go on from the state that another model left. Tells whether the model could."""
+        model, record = self.assignment.model, self.record
+        if not hasattr(model, "resume") or record.kind not in ("", self.kind):
+            return False
+        try:
+            state = resume(model, decode_state(record.state, type(self.state)), self.turbine)
+        except (msgspec.ValidationError, ValueError) as error:
+            log.warning("%r cannot take over the state of %r (%s).", self.name, self.turbine, error)
+            return False
+        self._keep(state)
+        record.coverage.odd_steps = 0
+        record.coverage.period_warning = ""
+        self._log_remarks()
+        return True
+
+    def reset(self, reason: str) -> list[AlarmChange]:
+        """Start afresh."""
+        record = self.record
+        changes = end_alarm(record, reason)
+        self._keep(self.assignment.model.start(self.turbine))
+        record.scored = {}
+        record.sensors = {}
+        record.sensors_since = {}
+        record.coverage = Coverage(record.coverage.unscored, record.coverage.blindness)
+        return changes
+
+    def _keep(self, state: Any) -> None:
+        """Make it the record of this model."""
+        self.remember(state)
+        self.record.fingerprint = self.assignment.fingerprint
+        self.record.kind = self.kind
+        self.record.subject = self.assignment.subject
+
+    def _log_remarks(self) -> None:
+        for remark in remarks_on(self.assignment.model, self.turbine):
+            log.warning("%r on %r: %s", self.name, self.turbine, remark)
+
+    def _with_missed_change(self, rows: Rows, changes: list[AlarmChange]) -> list[AlarmChange]:
+        """After a change of model, its state may disagree with what subscribers were last told."""
+        began_in_alarm = not changes[0].active if changes else bool(rows["alarm"][0])
+        if began_in_alarm == self.in_alarm:
+            return changes
+        detail = _row(rows, 0) | {"alarm": 1} if began_in_alarm else {"reason": "new model"}
+        return [AlarmChange(rows["time"][0], began_in_alarm, detail), *changes]
+
+    def _has_signs(self, rows: Rows) -> bool:
+        return (
+            1 in rows["alarm"]
+            or 1 in rows.get("watch", ())
+            or 1 in rows.get("stopped", ())
+            or any(rows.get("sensor_faults", ()))
+            or bool(self.record.sensors)
+        )
+
+    def _follow_signs(self, rows: Rows, changes: list[AlarmChange]) -> list[list[Sign]]:
+        likely_faults = {change.time: change.detail.get("likely_fault") for change in changes}
+        signs = []
+        for values in zip(*rows.values(), strict=True):
+            result = dict(zip(rows, values, strict=True))
+            time = result["time"]
+            if result["alarm"]:
+                result = _without_nan(result)
+            found = signs_in(result, time, self.assignment.model, likely_faults.get(time) or "")
+            if self.record.sensors or result.get("sensor_faults"):
+                found += self._follow_sensors(result, time)
+            signs.append(found)
+        return signs
+
+    def _follow_sensors(self, result: dict[str, Any], time: int) -> list[Sign]:
+        """Only a scored sample ends a fault: a frozen sensor cannot be told during a stop."""
+        record = self.record
+        faults = {} if result["status"] == OK else dict(record.sensors)
+        for found in result.get("sensor_faults") or ():
+            _, samples = record.sensors.get(found["channel"], ("", 0))
+            faults[found["channel"]] = found["fault"], samples + 1
+        record.sensors = faults
+        record.sensors_since = {name: record.sensors_since.get(name, time) for name in faults}
+        return [
+            Sign("sensor", record.sensors_since[channel], channel, fault=fault)
+            for channel, fault in self.sensor_faults.items()
+        ]
+
+    def _follow_results(self, rows: Rows) -> None:
+        record, statuses = self.record, rows["status"]
+        record.time = rows["time"][-1]
         record.latest = _row(rows, -1)
         if statuses[-1] == OK:
             record.scored = record.latest
         elif OK in statuses:
             record.scored = _row(rows, -1 - statuses[::-1].index(OK))
-        record.samples += len(times)
+        record.samples += len(statuses)
         record.exceedances += sum(rows.get("exceeds", ()))
+        if "lost_mwh" in rows:
+            record.lost_mwh = sum(rows["lost_mwh"], record.lost_mwh or 0.0)
+
+    def _follow_alarm(self, rows: Rows, changes: list[AlarmChange], now: float) -> None:
+        record = self.record
         if 1 in rows["alarm"]:
             record.alarm_seen = now
-            named = list(filter(None, compress(rows.get("causes", ()), rows["alarm"])))
-            record.causes = named[-1] if named else record.causes
-        for change in results.changes:
+        if named := list(filter(None, compress(rows.get("causes", ()), rows["alarm"]))):
+            record.causes = named[-1]
+        for change in changes:
             if change.active:
                 record.alarms += 1
+                record.alarm_since = change.time
                 record.alarm_channel = change.detail.get("top_channel", "")
-                record.alarm_fault = change.detail.get("fault", "")
-        if record.sensors or any(rows.get("sensor_faults", ())):
-            self._follow_sensors(rows)
-        self._follow_peaks(rows, now)
-        return {"time": times, **rows}
+                record.alarm_fault = change.detail.get("likely_fault") or named_fault(change.detail)
+        if record.in_alarm and not record.alarm_fault:  # a damaged part may show only later
+            record.alarm_fault = named_fault(record.latest)
 
-    def reset(self, reason: str) -> list[AlarmChange]:
-        """Start afresh. An active alarm is cleared, so that its subscribers hear of its end."""
-        record = self.record
-        changes = [AlarmChange(record.time, False, {"reason": reason})] if self.in_alarm else []
-        self.state = self.assignment.model.start(self.turbine)
-        record.fingerprint, record.state = self.assignment.fingerprint, encode_state(self.state)
-        record.latest, record.scored, record.sensors = {}, {}, {}
-        return changes
-
-    def _follow_sensors(self, rows: Rows) -> None:
-        """Only a scored sample ends a fault: a frozen sensor cannot be told during a stop."""
-        known = self.record.sensors
-        for status, found in zip(rows["status"], rows.get("sensor_faults", []), strict=False):
-            if found or known:
-                now = {
-                    one["channel"]: (one["fault"], known.get(one["channel"], ("", 0))[1] + 1)
-                    for one in found or []
-                }
-                known = now if status == OK else known | now
-        self.record.sensors = known
+    def _follow_coverage(self, batch: Batch, results: Results) -> None:
+        coverage = self.record.coverage
+        was_blind, was_warned = coverage.blindness, coverage.period_warning
+        coverage.follow(self.assignment.model, batch, results)
+        if coverage.period_warning and not was_warned:
+            log.warning("%r on %r: %s", self.name, self.turbine, coverage.period_warning)
+        if coverage.blindness and coverage.blindness != was_blind:
+            cause, explanation = coverage.blindness.cause, coverage.blindness.explanation
+            log.warning(
+                "%r is not scored by %r (%s). %s", self.turbine, self.name, cause, explanation
+            )
+        elif was_blind and not coverage.blindness:
+            log.info("%r is scored by %r again.", self.turbine, self.name)
 
     def _follow_peaks(self, rows: Rows, now: float) -> None:
-        if (period := int(now // MEMORY)) not in self._peaks:
+        period = int(now // MEMORY)
+        if period not in self._peaks:
             self._peaks = {period - 1: self._peaks.get(period - 1, {}), period: {}}
         peaks = self._peaks[period]
         for name, column in rows.items():
@@ -155,6 +362,19 @@ class TurbineMonitor:
                 peaks[name] = max(peaks.get(name, -math.inf), *column)
 
 
+def end_alarm(record: Record, reason: str) -> list[AlarmChange]:
+    """Drop the latest result. An active alarm is cleared, so that subscribers hear of its end."""
+    changes = [AlarmChange(record.time, False, {"reason": reason})] if record.in_alarm else []
+    record.latest = {}
+    return changes
+
+
 def _row(rows: Rows, row: int) -> dict[str, Any]:
-    """With None for NaN."""
-    return {name: None if (v := column[row]) != v else v for name, column in rows.items()}
+    return _without_nan({name: column[row] for name, column in rows.items() if name != "time"})
+
+
+def _without_nan(result: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: None if type(value) is float and math.isnan(value) else value
+        for name, value in result.items()
+    }

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
+from stream.scoring.cases import Case
+
 Result: TypeAlias = Mapping[str, Any]  # one sample's columns, with None for no value
 
 
@@ -68,6 +70,21 @@ class View:
 
 
 Views: TypeAlias = Mapping[str, View]
+
+
+_RUNBOOKS = {
+    "watch": "WindwatchSlowDrift",
+    "sensor": "WindwatchSensorFault",
+    "stop": "WindwatchStoppedInWind",
+}
+
+
+def runbook_of(case: Case, views: Views) -> str:
+    """The name of the alert that tells of a case. For an alarm, that is its view's first."""
+    if case.kind != "alarm":
+        return _RUNBOOKS[case.kind]
+    view = views.get(case.model_kind)
+    return view.alerts[0].name if view and view.alerts else ""
 
 
 def alarm_of(kind: str) -> str:

@@ -1,25 +1,33 @@
-"""The worker's durable memory: states, results, and the alarms that wait to be published."""
+"""The worker's durable memory: states, cases, results, and the alarms that wait to be published."""
 
 import asyncio
 import logging
 import sqlite3
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import msgspec
 
 from monitors.files.statecodec import decode_state, encode_state
 from stream.messages.cursor import Cursor
-from stream.scoring.fleet import Update
+from stream.scoring.casebook import Casebook
+from stream.scoring.cases import Case
 from stream.scoring.turbine_monitor import Record
+from stream.scoring.update import Alarm, Update
 from stream.storage.database import lock_folder, open_for_writing
-from stream.storage.history import ALARM_FIELDS, AlarmEvent
+from stream.storage.history import ALARM_FIELDS, AlarmEvent, stored_case
+from stream.storage.results import ResultWriter
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+
+
+class Mark(NamedTuple):
+    batch: int
+    alarm: int
 
 
 class Store:
@@ -28,6 +36,7 @@ class Store:
             stack.enter_context(closing(lock_folder(folder)))
             self._db: sqlite3.Connection = stack.enter_context(closing(open_for_writing(folder)))
             self._resources = stack.pop_all()
+        self._results = ResultWriter(self._db)
         self.writable = True
         self.busy = 0.0  # seconds
 
@@ -46,6 +55,23 @@ class Store:
     def records(self) -> dict[tuple[str, str], Record]:
         return self._load("SELECT turbine, monitor, record FROM watches", Record)
 
+    def casebooks(self) -> dict[str, Casebook]:
+        rows = self._db.execute("SELECT turbine, casebook FROM casebooks")
+        return {turbine: decode_state(content, Casebook) for turbine, content in rows}
+
+    def case(self, turbine: str, number: int) -> Case | None:
+        return stored_case(self._db, turbine, number)
+
+    def subscriptions(self, lane: str) -> list[str]:
+        """The topics that the broker's session of a lane was last given."""
+        query = "SELECT topics FROM subscriptions WHERE lane = ?"
+        found = self._db.execute(query, (lane,)).fetchall()
+        return decode_state(found[0][0], list[str]) if found else []
+
+    def keep_subscriptions(self, lane: str, topics: Sequence[str]) -> None:
+        with self._db as db:
+            db.execute("REPLACE INTO subscriptions VALUES (?, ?)", (lane, encode_state(topics)))
+
     async def commit(self, update: Update, published: bool = False) -> None:
         """While the disk refuses, wait. The broker holds on to what is not acknowledged."""
         while True:
@@ -57,38 +83,53 @@ class Store:
                     log.error("Cannot store results (%s). Scoring waits until that works.", error)
                 self.writable = False
             else:
-                self.writable, self.busy = True, self.busy + time.monotonic() - began
+                self.writable = True
+                self.busy += time.monotonic() - began
                 return
             await asyncio.sleep(1)
 
     def write(self, update: Update, published: bool = False) -> None:
         """Store all of an update or, with an exception, none of it."""
-        with self._db as db:
-            db.executemany(
-                "INSERT INTO cursors VALUES (?, ?, ?) "
-                "ON CONFLICT (turbine, source) DO UPDATE SET cursor = excluded.cursor",
-                [(*key, encode_state(cursor)) for key, cursor in update.cursors.items()],
-            )
-            db.executemany(
-                "INSERT INTO watches VALUES (?, ?, ?) "
-                "ON CONFLICT (turbine, monitor) DO UPDATE SET record = excluded.record",
-                [(w.turbine, w.monitor, encode_state(w.record)) for w in update.watches],
-            )
-            db.executemany(
-                "INSERT INTO results (turbine, monitor, kind, received, columns) "
-                "VALUES (?, ?, ?, ?, ?)",
-                [
-                    (w.turbine, w.monitor, w.kind, w.record.received, encode_state(rows))
-                    for w, rows in update.results
-                ],
-            )
-            db.executemany(
-                "INSERT INTO alarms (turbine, monitor, kind, time, active, detail, published) "
-                "VALUES (?, ?, ?, ?, ?, ?, ?)",
-                [
-                    (w.turbine, w.monitor, w.kind, c.time, c.active, _json(c.detail), published)
-                    for w, c in update.alarms
-                ],
+        try:
+            with self._db:
+                self._write_states(update)
+                self._write_cases(update.cases.values())
+                self._write_alarms(update.alarms, published)
+                if update.results:
+                    self._results.write(update)
+        except BaseException:
+            self._results = ResultWriter(self._db)
+            raise
+
+    def _write_states(self, update: Update) -> None:
+        for turbine in update.forgotten:
+            self._db.execute("DELETE FROM cursors WHERE turbine = ?", (turbine,))
+            self._db.execute("DELETE FROM watches WHERE turbine = ?", (turbine,))
+        self._db.executemany(
+            "INSERT INTO cursors VALUES (?, ?, ?) "
+            "ON CONFLICT (turbine, source) DO UPDATE SET cursor = excluded.cursor",
+            [(*key, encode_state(cursor)) for key, cursor in update.cursors.items()],
+        )
+        self._db.executemany(
+            "INSERT INTO watches VALUES (?, ?, ?) "
+            "ON CONFLICT (turbine, monitor) DO UPDATE SET record = excluded.record",
+            [(*key, encode_state(record)) for key, record in update.records.items()],
+        )
+        for turbine, book in update.casebooks.items():
+            self._db.execute("REPLACE INTO casebooks VALUES (?, ?)", (turbine, encode_state(book)))
+
+    def _write_cases(self, cases: Iterable[Case]) -> None:
+        for case in cases:
+            row = case.turbine, case.number, encode_state(case)
+            self._db.execute("REPLACE INTO cases VALUES (?, ?, ?)", row)
+
+    def _write_alarms(self, alarms: Iterable[Alarm], published: bool) -> None:
+        for alarm in alarms:
+            change, whose = alarm.change, (alarm.turbine, alarm.monitor, alarm.kind)
+            detail = msgspec.json.encode(change.detail).decode()
+            self._db.execute(
+                "INSERT INTO alarms VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+                (*whose, change.time, change.active, detail, published),
             )
 
     async def wait_for_room(self) -> None:
@@ -100,31 +141,24 @@ class Store:
                 self._db.execute("DROP TABLE probe")
                 self.writable = True
 
-    def mark(self) -> dict[str, int]:
+    def mark(self) -> Mark:
         """Where the history ends now."""
-        query = "SELECT ifnull(max(id), 0) FROM "
-        return {t: self._db.execute(query + t).fetchone()[0] for t in ("results", "alarms")}
+        (last_alarm,) = self._db.execute("SELECT ifnull(max(id), 0) FROM alarms").fetchone()
+        return Mark(self._results.batches(), last_alarm)
 
-    def retract(self, turbines: Collection[str], mark: dict[str, int]) -> None:
-        """Take back what was written of these turbines since a mark."""
+    def retract(self, turbines: Collection[str], mark: Mark) -> None:
+        """Take back the results and alarm changes of these turbines since a mark."""
         with suppress(sqlite3.OperationalError), self._db as db:
-            for table, last in mark.items():
-                query = f"DELETE FROM {table} WHERE id > ? AND +turbine = ?"
-                db.executemany(query, [(last, turbine) for turbine in turbines])
+            self._results.retract(turbines, mark.batch)
+            query = "DELETE FROM alarms WHERE turbine = ? AND id > ?"
+            db.executemany(query, [(turbine, mark.alarm) for turbine in turbines])
 
     async def keep_pruning(self, retention: float) -> None:
         while True:
             with suppress(sqlite3.OperationalError):  # a full disk is reported by the commit
-                while self._prune(time.time() - retention):  # noqa: ASYNC110
+                for _ in self._results.prune(time.time() - retention):
                     await asyncio.sleep(0.01)
             await asyncio.sleep(min(max(retention / 10, 1), 3600))
-
-    def _prune(self, before: float) -> bool:
-        """Delete some of the results that arrived before a time, and tell if there may be more."""
-        oldest = "SELECT id FROM results ORDER BY id LIMIT 1000"
-        with self._db as db:
-            query = f"DELETE FROM results WHERE id IN ({oldest}) AND received < ?"
-            return db.execute(query, (before,)).rowcount > 0
 
     def unpublished(self, after: int, most: int) -> list[AlarmEvent]:
         query = (
@@ -139,7 +173,3 @@ class Store:
     def _load(self, query: str, value_type: type[T]) -> dict[tuple[str, str], T]:
         rows = self._db.execute(query)
         return {(turbine, name): decode_state(blob, value_type) for turbine, name, blob in rows}
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()

@@ -1,126 +1,227 @@
 """Prometheus metrics, built from the worker's state at the moment of the scrape."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any
 
-from monitors.core.clock import SECOND
+from prometheus_client import PLATFORM_COLLECTOR, PROCESS_COLLECTOR, Metric
+
+from monitors.core.clock import SECOND, parse_time
 from stream.messages.cursor import SKIP_REASONS, Cursor
 from stream.messages.topics import SOURCES
-from stream.scoring.turbine_monitor import Attention, TurbineMonitor
+from stream.scoring.casebook import Casebook
+from stream.scoring.cases import Case
+from stream.scoring.fleet import Fleet
+from stream.scoring.turbine_monitor import Attention, Health, TurbineMonitor
 from stream.scoring.view import View, Views
 from stream.tasks import in_slices
+from stream.web.metrics_text import Family, ScrapeText, label_text, render
 from stream.worker import Worker
 
-_LEVELS = ", ".join(f"{level.value} {level.label.lower()}" for level in Attention)
-_ATTENTION = f"The worst that is the matter: {_LEVELS}."
 
-# Name, help, value and `_labels`. A name that ends in `_total` is a counter.
-_Sample = tuple[str, str, float | None, str]
+def _levels(levels: type[Attention] | type[Health]) -> str:
+    return ", ".join(f"{level.value} {level.label.lower()}" for level in levels)
+
+
+ATTENTION = Family(
+    "attention",
+    f"The worst that is the matter: {_levels(Attention)}. 3 also stands for not being scored.",
+)
+STATE = Family("state", f"The same in more detail: {_levels(Health)}.")
+ALARM_ACTIVE = Family("alarm_active", "1 while an alarm is active.")
+ALARM_RECENT = Family("alarm_recent", "1 if an alarm was active within two minutes.")
+SILENT = Family("silent", "1 once samples have stopped coming.")
+AGEING = Family("model_ageing", "1 while a refit is advised.")
+DEGRADING = Family("degrading", "1 while the health indicator rises.")
+STOPPED = Family("stopped_in_wind", "1 while it stands still although the wind would give power.")
+LAST_SAMPLE = Family("last_sample_timestamp_seconds", "The latest sample's own time.")
+SAMPLES = Family("samples_total", "Samples given to the monitor.")
+EXCEEDANCES = Family("exceedances_total", "Samples over a limit.")
+ALARMS = Family("alarms_total", "Alarms raised.")
+LOST_ENERGY = Family("lost_energy_mwh_total", "Energy lost to standing still in wind.")
+INFO = Family("monitor_info", "The kind of model, and what its latest alarm named.")
+SENSOR_FAULT = Family("sensor_fault", "1 for a lasting sensor fault.")
+OBSERVED = Family("channel_observed", "The value of a top channel of an alarm, in its own unit.")
+EXPECTED = Family("channel_expected", "The value that such a channel would have in health.")
+
+WATCH_ACTIVE = Family("watch_active", "1 while a channel has stayed off its expected value.")
+WATCH_SIZE = Family("watch_size", "How far a channel on watch is above its expected value.")
+WATCH_SINCE = Family("watch_since_timestamp_seconds", "When a channel on watch began to drift.")
+
+UNSCORED = Family("unscored", "1 if samples have gone unscored too long, and not for calm weather.")
+UNSCORED_SINCE = Family("unscored_since_timestamp_seconds", "Since when, with the likely cause.")
+UNSCORED_SAMPLES = Family("samples_unscored_total", "Samples that got no score.")
+PERIOD_MISMATCH = Family("period_mismatch", "1 while samples come at another period than fitted.")
+
+CASE_INFO = Family("case_info", "1 for each case that is open or still lasts.")
+CASE_START = Family("case_start_timestamp_seconds", "When a case began, by the samples' time.")
+CASE_SIZE = Family("case_size", "The worst size of a case.")
+CASE_LOST = Family("case_lost_mwh", "The energy that a case has cost.")
+CASE_MUTED = Family("case_muted", "1 while all such cases are acknowledged, shelved or closed.")
+
+MISSED = Family("samples_missed_total", "Rows that never came.")
+SKIPPED = Family("samples_skipped_total", "Rows that came and were not scored.")
 
 
 async def scrape(worker: Worker, views: Views, now: float) -> list[bytearray]:
-    """The text of each metric family.
-
-    prometheus-client renders all at once, which stops the scoring for seconds on a large fleet.
-    """
-    families: dict[str, bytearray] = {}
-
-    def add(samples: Iterator[_Sample], own: str = "") -> None:
-        for name, about, value, labels in samples:
-            if value is not None:
-                if name not in families:
-                    families[name] = _heading(name, about)
-                series = f"{{{labels}{own}}}" if own else labels and f"{{{labels[:-1]}}}"
-                families[name] += f"windwatch_{name}{series} {float(value)!r}\n".encode()
-
+    """The text of a scrape, in parts. Scoring goes on between the turbines."""
+    text = ScrapeText()
     for fleet in [shard.fleet for shard in worker.shards]:
-        async for watches in in_slices(fleet.turbines()):
-            turbine = f"turbine={_quoted(watches[0].turbine)}"
-            for watch in watches:
-                own, view = _labels(monitor=watch.monitor) + turbine, views[watch.kind]
-                add(_standing(watch, view, now), own)
-                if not watch.is_silent(now):
-                    add(_scores(watch, view, now), own)
-        async for name in in_slices(dict.fromkeys(turbine for turbine, _ in fleet.cursors)):
-            cursors = [one for source in SOURCES if (one := fleet.cursors.get((name, source)))]
-            add(_losses(cursors), f"turbine={_quoted(name)}")
-    add(_pipeline(worker))
-    return list(families.values())
+        async for turbine in in_slices(fleet.names()):
+            _add_turbine(text, fleet, turbine, views, now)
+    process = [*PROCESS_COLLECTOR.collect(), *PLATFORM_COLLECTOR.collect()]
+    return [*text.families(), bytearray(render([*_pipeline(worker), *process]))]
 
 
-def _heading(name: str, about: str) -> bytearray:
-    kind = "counter" if name.endswith("_total") else "gauge"
-    return bytearray(f"# HELP windwatch_{name} {about}\n# TYPE windwatch_{name} {kind}\n".encode())
+def _add_turbine(text: ScrapeText, fleet: Fleet, turbine: str, views: Views, now: float) -> None:
+    book = fleet.casebook_of(turbine)
+    for monitor in fleet.monitors_of(turbine):
+        owner = label_text(monitor=monitor.name, turbine=turbine)
+        _add_state(text, owner, monitor, now)
+        _add_counts(text, owner, monitor)
+        _add_coverage(text, owner, monitor)
+        _add_watches(text, owner, monitor)
+        for name, (about, read) in views[monitor.kind].constants.items():
+            text.add(_family(name, about), read(monitor.assignment.model), owner)
+        if not monitor.is_silent(now):
+            _add_scores(text, owner, monitor, views[monitor.kind], now)
+        if book and book.cases:
+            _add_muting(text, owner, monitor, book, now)
+    for case in book.current() if book else []:
+        _add_case(text, case, now)
+    cursors = [fleet.cursors[turbine, one] for one in SOURCES if (turbine, one) in fleet.cursors]
+    if cursors:
+        _add_losses(text, label_text(turbine=turbine), cursors)
 
 
-@lru_cache(maxsize=4096)
-def _labels(**labels: str) -> str:
-    return "".join(f"{name}={_quoted(value)}," for name, value in labels.items())
+def _add_state(text: ScrapeText, owner: str, monitor: TurbineMonitor, now: float) -> None:
+    record = monitor.record
+    text.add(ATTENTION, monitor.attention(now), owner)
+    text.add(STATE, monitor.health(now), owner)
+    text.add(ALARM_ACTIVE, monitor.in_alarm, owner)
+    text.add(ALARM_RECENT, monitor.was_in_alarm(now), owner)
+    text.add(SILENT, monitor.is_silent(now), owner)
+    text.add(AGEING, record.latest.get("ageing"), owner)
+    text.add(STOPPED, record.latest.get("stopped"), owner)
+    channel, fault = record.alarm_channel, record.alarm_fault
+    text.add(INFO, 1, owner, channel=channel, fault=fault, kind=monitor.kind)
+    for channel, fault in monitor.sensor_faults.items():
+        text.add(SENSOR_FAULT, 1, owner, channel=channel, fault=fault)
 
 
-def _quoted(text: str) -> str:
-    escaped = text.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
-    return f'"{escaped}"'
+def _add_counts(text: ScrapeText, owner: str, monitor: TurbineMonitor) -> None:
+    record = monitor.record
+    text.add(LAST_SAMPLE, record.time / SECOND, owner)
+    text.add(SAMPLES, record.samples, owner)
+    text.add(EXCEEDANCES, record.exceedances, owner)
+    text.add(ALARMS, record.alarms, owner)
+    text.add(LOST_ENERGY, record.lost_mwh, owner)
 
 
-def _scores(watch: TurbineMonitor, view: View, now: float) -> Iterator[_Sample]:
+def _add_coverage(text: ScrapeText, owner: str, monitor: TurbineMonitor) -> None:
+    coverage = monitor.record.coverage
+    text.add(UNSCORED, coverage.blindness is not None, owner)
+    if blindness := coverage.blindness:
+        text.add(UNSCORED_SINCE, blindness.since / SECOND, owner, cause=blindness.cause)
+    for status, count in coverage.unscored.items():
+        text.add(UNSCORED_SAMPLES, count, owner, status=status)
+    if coverage.period_warning:
+        text.add(PERIOD_MISMATCH, 1, owner)
+
+
+def _add_watches(text: ScrapeText, owner: str, monitor: TurbineMonitor) -> None:
+    text.add(WATCH_ACTIVE, monitor.record.latest.get("watch"), owner)
+    for watch in monitor.watches:
+        channel = watch["channel"]
+        text.add(WATCH_SIZE, watch["size"], owner, channel=channel, unit=watch["unit"])
+        text.add(WATCH_SINCE, parse_time(watch["since"]) / SECOND, owner, channel=channel)
+
+
+def _add_scores(
+    text: ScrapeText, owner: str, monitor: TurbineMonitor, view: View, now: float
+) -> None:
     """What expires when a turbine goes silent."""
-    record = watch.record
+    latest = monitor.record.latest
     for chart in view.charts:
-        for family in chart.series:
-            for series in family.among(record.latest):
-                own = series.role == "value"
-                about = chart.description if own else f"{chart.title}: {series.label}."
-                labels = _labels(**series.labels) if series.labels else ""
-                yield series.metric, about, record.latest.get(series.column), labels
+        for group in chart.series:
+            about = chart.description if group.role == "value" else f"{chart.title}: {group.label}."
+            for series in group.among(latest):
+                family = _family(series.metric, about)
+                text.add(family, latest.get(series.column), owner, **series.labels)
                 if series.peak:
-                    about = f"{chart.title}: the highest of the last two to four minutes."
-                    yield f"{series.metric}_max", about, watch.peak(series.column, now), labels
-    yield "degrading", "1 while the health indicator rises.", record.latest.get("degrading"), ""
-    for cause in record.causes if watch.was_in_alarm(now) else []:
-        for side in ("observed", "expected"):
-            about = f"The {side} value of a top channel of an alarm, in its own unit."
-            yield f"channel_{side}", about, cause[side], _labels(channel=cause["channel"])
+                    family = _peak_family(series.metric, chart.title)
+                    text.add(family, monitor.peak(series.column, now), owner, **series.labels)
+    text.add(DEGRADING, latest.get("degrading"), owner)
+    if monitor.was_in_alarm(now):
+        for cause in monitor.record.causes:
+            text.add(OBSERVED, cause["observed"], owner, channel=cause["channel"])
+            text.add(EXPECTED, cause["expected"], owner, channel=cause["channel"])
 
 
-def _standing(watch: TurbineMonitor, view: View, now: float) -> Iterator[_Sample]:
-    record, recent = watch.record, watch.was_in_alarm(now)
-    yield "attention", _ATTENTION, watch.attention(now), ""
-    yield "alarm_active", "1 while an alarm is active.", watch.in_alarm, ""
-    yield "alarm_recent", "1 if an alarm was active within two minutes.", recent, ""
-    yield "silent", "1 once samples have stopped coming.", watch.is_silent(now), ""
-    yield "model_ageing", "1 while a refit is advised.", record.latest.get("ageing"), ""
-    yield "last_sample_timestamp_seconds", "The latest sample's own time.", record.time / SECOND, ""
-    yield "samples_total", "Samples given to the monitor.", record.samples, ""
-    yield "exceedances_total", "Samples over a limit.", record.exceedances, ""
-    yield "alarms_total", "Alarms raised.", record.alarms, ""
-    info = _labels(channel=record.alarm_channel, fault=record.alarm_fault, kind=watch.kind)
-    yield "monitor_info", "The kind of model, and what its latest alarm named.", 1, info
-    for channel, fault in watch.sensor_faults.items():
-        labels = _labels(channel=channel, fault=fault)
-        yield "sensor_fault", "1 for a lasting sensor fault.", 1, labels
-    for name, (about, read) in view.constants.items():
-        yield name, about, read(watch.assignment.model), ""
+_family = cache(Family)
 
 
-def _losses(cursors: list[Cursor]) -> Iterator[_Sample]:
-    yield "samples_missed_total", "Rows that never came.", sum([c.missed for c in cursors]), ""
-    for why in SKIP_REASONS:
-        count, labels = sum([c.skipped.get(why, 0) for c in cursors]), _labels(reason=why)
-        yield "samples_skipped_total", "Rows that came and were not scored.", count, labels
+@cache
+def _peak_family(metric: str, title: str) -> Family:
+    return Family(f"{metric}_max", f"{title}: the highest of the last two to four minutes.")
 
 
-def _pipeline(worker: Worker) -> Iterator[_Sample]:
+def _add_case(text: ScrapeText, case: Case, now: float) -> None:
+    owner = f"{label_text(case=str(case.number))},"
+    owner += label_text(monitor=case.monitor, turbine=case.turbine)
+    priority, status = case.priority.label, case.status(now)
+    text.add(
+        CASE_INFO, 1, owner, channel=case.channel, kind=case.kind, priority=priority, status=status
+    )
+    text.add(CASE_START, case.start / SECOND, owner)
+    text.add(CASE_SIZE, case.size, owner, unit=case.unit)
+    text.add(CASE_LOST, case.lost_mwh, owner)
+
+
+def _add_muting(
+    text: ScrapeText, owner: str, monitor: TurbineMonitor, book: Casebook, now: float
+) -> None:
+    """One series for each alert that the monitor's cases may be sending."""
+    cases = [case for case in book.cases if case.monitor == monitor.name]
+    senders: dict[tuple[str, str], list[Case]] = {}  # by kind, and by channel for sensor faults
+    for case in cases:
+        for kind in case.conditions:
+            for channel in case.channels if kind == "sensor" else [""]:
+                senders.setdefault((kind, channel), []).append(case)
+    alarms = [case for case in cases if case.kind == "alarm"]
+    if alarms and monitor.was_in_alarm(now) and not monitor.in_alarm:  # its alert outlasts it
+        senders["alarm", ""] = [max(alarms, key=lambda case: case.alarm_ended or 0)]
+    for (sent, channel), some in senders.items():
+        muted = all(case.status(now) in ("acknowledged", "shelved", "closed") for case in some)
+        text.add(CASE_MUTED, muted, owner, channel=channel, kind=sent)
+
+
+def _add_losses(text: ScrapeText, owner: str, cursors: list[Cursor]) -> None:
+    text.add(MISSED, sum([cursor.missed for cursor in cursors]), owner)
+    for reason in SKIP_REASONS:
+        count = sum([cursor.skipped.get(reason, 0) for cursor in cursors])
+        text.add(SKIPPED, count, owner, reason=reason)
+
+
+def _pipeline(worker: Worker) -> Iterator[Metric]:
     connected = worker.transport.connected
-    yield "broker_connected", "1 while the worker is subscribed at its broker.", connected, ""
-    yield "store_writable", "1 while results can be stored.", worker.store.writable, ""
-    yield "config_loaded", "0 while a changed file cannot be loaded.", worker.configured, ""
-    yield "busy_seconds_total", "Time spent on scoring and storing.", worker.busy, ""
-    for name, (about, value) in worker.transport.gauges().items():
-        yield name, about, value, ""
-    for reason, count in worker.tally.rejected.items():
-        labels = _labels(reason=reason)
-        yield "messages_rejected_total", "Messages that were of no use.", count, labels
-    for flaw, count in worker.tally.flawed.items():
-        labels = _labels(reason=flaw)
-        yield "waveforms_flagged_total", "Waveforms too flawed to score.", count, labels
+    single = {
+        "broker_connected": ("1 while the worker is subscribed at its broker.", connected),
+        "store_writable": ("1 while results can be stored.", worker.store.writable),
+        "config_loaded": ("0 while a changed file cannot be loaded.", worker.configured),
+        "busy_seconds_total": ("Time spent on scoring and storing.", worker.busy),
+        **worker.transport.gauges(),
+    }
+    for name, (about, value) in single.items():
+        metric = Family(name, about).empty()
+        metric.add_metric([], value)
+        yield metric
+    by_reason: dict[Family, Mapping[Any, int]] = {
+        Family("messages_rejected_total", "Messages that were of no use."): worker.tally.rejected,
+        Family("waveforms_flagged_total", "Waveforms too flawed to score."): worker.tally.flawed,
+    }
+    for family, counts in by_reason.items():
+        metric = family.empty("reason")
+        for reason, count in counts.items():
+            metric.add_metric([str(reason)], count)
+        yield metric

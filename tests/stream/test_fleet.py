@@ -47,8 +47,8 @@ def test_turbines_that_share_a_model_go_through_it_once(fleet, assignments, monk
     rows = [(name, row) for row in range(200) for name in farm if row < len(farm[name])]
     update = deliver(fleet, [(f"windwatch/{t}/scada", sample(farm[t], n)) for t, n in rows], NOW)
     assert (len(passes), len(update.results)) == (1, 7)
-    for watch, results in update.results:
-        expected = run(model, farm[watch.turbine]).columns
+    for monitor, results in update.results:
+        expected = run(model, farm[monitor.turbine]).columns
         assert (results["spe"], results["alarm"]) == (
             expected["spe"].tolist(),
             expected["alarm"].tolist(),
@@ -60,9 +60,9 @@ def test_a_damaged_state_costs_no_other_turbine_its_rows(fleet):
         return deliver(fleet, [(f"windwatch/T{n}/scada", sample(BATCH, row)) for n in (2, 3)], NOW)
 
     both(0)
-    (watch,) = fleet.watches_of("T2")
-    watch.state = msgspec.structs.replace(watch.state, memory=b"?")
-    assert [watch.turbine for watch, _ in both(1).results] == ["T3"]
+    (monitor,) = fleet.monitors_of("T2")
+    monitor.state = msgspec.structs.replace(monitor.state, memory=b"?")
+    assert [monitor.turbine for monitor, _ in both(1).results] == ["T3"]
     assert +fleet.tally.rejected == {"internal_error": 1}
 
 
@@ -83,7 +83,7 @@ def test_a_frame_is_admitted_as_its_rows_would_be(rows, counted):
 
 def test_a_message_goes_to_the_monitors_that_read_its_channels(fleet):
     update = feed(fleet, [sample(wearing(), 0)], "windwatch/T1/vibration")
-    assert [watch.monitor for watch, _ in update.results] == ["bearing"]
+    assert [monitor.name for monitor, _ in update.results] == ["bearing"]
 
 
 def test_the_first_assignment_of_a_name_wins(assignments):
@@ -160,14 +160,14 @@ def test_a_new_run_starts_afresh_and_an_old_one_is_not_scored_again(fleet):
     update = feed(fleet, first + second + first[-3:] + second)
     (_, one), (_, two) = update.results
     np.testing.assert_array_equal(one["alarm"], two["alarm"])
-    assert [change.active for _, change in update.alarms] == [True, False, True]
-    assert update.alarms[1][1].detail == {"reason": "new run"}
+    assert [alarm.change.active for alarm in update.alarms] == [True, False, True]
+    assert update.alarms[1].change.detail == {"reason": "new run"}
 
 
 def test_a_new_scada_run_leaves_the_bearing_alone(fleet):
     feed(fleet, [sample(wearing(), row) for row in range(80)], "windwatch/T1/vibration")
     feed(fleet, [sample(BATCH, 0, run="new")])
-    assert {watch.monitor: watch.in_alarm for watch in fleet.watches()} == {
+    assert {monitor.name: monitor.in_alarm for monitor in fleet.monitors_of("T1")} == {
         "scada": False,
         "bearing": True,
     }
@@ -187,5 +187,5 @@ def test_a_redelivered_repair_does_not_reset_twice(fleet):
     repair = ("windwatch/T1/repair", b'{"time": "2024-06-01T00:00:00Z"}')
     worn = [("windwatch/T1/vibration", sample(wearing(), row)) for row in range(80)]
     update = deliver(fleet, [*worn[:5], repair, *worn[5:], repair], NOW)
-    assert [change.active for _, change in update.alarms] == [True]
+    assert [alarm.change.active for alarm in update.alarms] == [True]
     assert len(update.results) == 2

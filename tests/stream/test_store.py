@@ -22,7 +22,7 @@ BATCH = faulty()
 def work(folder, assignments, rows=(), also=()):
     with Store(folder) as store:
         fleet = Fleet(assignments)
-        store.write(fleet.restore(store.cursors(), store.records()))
+        store.write(fleet.restore(store.cursors(), store.records(), store.casebooks()))
         deliveries = [("windwatch/T1/scada", sample(BATCH, row)) for row in rows]
         store.write(deliver(fleet, [*deliveries, *also], 1.8e9))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from monitors.core.clock import parse_time
 from monitors.core.protocol import DETAILS
+from monitors.errors import InputError
 from stream.storage.history import History
 from windwatch.tables.sheets import Sheet
 
@@ -25,41 +26,51 @@ _ALARM_HEADER = [
 
 @contextmanager
 def stored(
-    state: Path, turbine: str | None, monitor: str | None, alarms: bool, details: bool
+    state: Path,
+    turbine: str | None,
+    monitor: str | None,
+    alarms: bool,
+    details: bool,
+    since: int | None = None,
+    until: int | None = None,
 ) -> Iterator[Sheet]:
+    """As in a selection, `since` is included and `until` is not."""
+    if since is not None and until is not None and since >= until:
+        raise InputError("`since` must be before `until`.")
+    last = None if until is None else until - 1
     with History(state, turbine, monitor) as history:
-        yield _alarms(history) if alarms else _results(history, details)
+        yield _alarms(history, since, last) if alarms else _results(history, details, since, last)
 
 
-def _results(history: History, details: bool) -> Sheet:
+def _results(history: History, details: bool, first: int | None, last: int | None) -> Sheet:
     """The columns of `score`. Where monitors mix, those of all of them, and then `monitor`."""
     series = history.series()
     header = dict.fromkeys(["turbine", "time", "status"])
     for one in series:
-        for newest_first in (False, True):  # a reloaded classifier may have more classes
-            header |= dict.fromkeys(next(history.results(*one, newest_first)))
-    turbines, kinds = {one[0] for one in series}, {one[2] for one in series}
+        header |= dict.fromkeys(history.columns(*one))
+    turbines = {turbine for turbine, _, _ in series}
+    kinds = {kind for _, _, kind in series}
     if len(kinds) > 1 or len(turbines) < len(series):
         header["monitor"] = None
 
     def blocks() -> Iterator[dict[str, list[Any]]]:
-        for one in series:
-            for columns in history.results(*one):
+        for turbine, monitor, kind in series:
+            for columns in history.results(turbine, monitor, kind, first, last):
                 rows = len(columns["time"])
-                yield {"turbine": [one[0]] * rows, "monitor": [one[1]] * rows, **columns}
+                yield {"turbine": [turbine] * rows, "monitor": [monitor] * rows, **columns}
 
     return Sheet([name for name in header if details or name not in DETAILS], blocks())
 
 
-def _alarms(history: History) -> Sheet:
+def _alarms(history: History, first: int | None, last: int | None) -> Sheet:
     rows = [
         {
-            "fault": event.detail.get("likely_fault"),
+            "fault": event.detail.get("likely_fault") or event.detail.get("part") or None,
             **event.detail,
             **vars(event),
             "time": parse_time(event.time),
             "active": int(event.active),
         }
-        for event in history.alarms()
+        for event in history.alarms(first, last)
     ]
     return Sheet(_ALARM_HEADER, [{name: [row.get(name) for row in rows] for name in _ALARM_HEADER}])
