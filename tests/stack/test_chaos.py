@@ -10,19 +10,26 @@ import sqlite3
 from contextlib import closing
 
 import aiomqtt
+import numpy as np
 import pytest
 
+from benchmarks.rig import megabytes
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.files.modelfile import save_model
 from replay.publisher import publish
 from stream.transports.address import BrokerAddress
+from stream.transports.mqtt import connection
+from stream.transports.mqtt.sending import Outgoing, deliver
 from tests.support.commands import windwatch
-from tests.support.processes import start_mosquitto, until
-from tests.support.samples import faulty, healthy, write_csv
+from tests.support.processes import start_mosquitto, start_nats, until
+from tests.support.samples import faulty, healthy, sample, wearing, write_csv
 
 LONG = os.environ.get("WINDWATCH_CHAOS") == "long"
 TURBINES, ROWS, KILLS, RESTARTS, SECONDS = (10, 10_000, 20, 3, 90) if LONG else (4, 2000, 3, 1, 10)
+QUEUED_ROWS, QUEUED_WAVEFORMS = (10_000, 300) if LONG else (2000, 6)  # rows of each turbine
+MOST_MEGABYTES = 600
+pytestmark = pytest.mark.timeout(1800 if LONG else 300)
 
 
 def farm(turbines, rows):
@@ -62,7 +69,6 @@ async def listen(address, heard):
             await asyncio.sleep(0.1)
 
 
-@pytest.mark.timeout(900)
 async def test_a_disturbed_run_equals_an_undisturbed_one(model, mosquitto, processes, tmp_path):
     recording, dice = farm(TURBINES, ROWS), random.Random(6)
     calm = start_mosquitto(processes, tmp_path / "calm-broker").address
@@ -101,6 +107,164 @@ async def test_a_disturbed_run_equals_an_undisturbed_one(model, mosquitto, proce
     print(f"{TURBINES * ROWS} samples and {len(alarms)} alarm changes are the same.")
 
 
+def register_and_leave(processes, broker, *options):
+    """From now on the broker queues for this worker. Gives a function that starts it again."""
+    assert processes.worker(broker, *options).stop() == 0
+    return lambda: processes.worker(broker, *options)
+
+
+async def send(address, messages):
+    async def outgoing():
+        for topic, payload in messages:
+            yield Outgoing(topic, payload, 1)
+
+    await deliver(outgoing(), address, lambda rows: None)
+
+
+def assert_no_trouble(processes, worker):
+    """It has kept its connection, and its memory is bounded."""
+    peak = megabytes(worker.process.pid, "VmHWM")
+    print(f"The worker's memory peaked at {peak:.0f} MB.")
+    assert peak < MOST_MEGABYTES
+    assert "WARNING" not in processes.log("worker")
+
+
+def assert_equals_score(state, model, recording):
+    offline = windwatch("score", model, write_csv(state / "r.csv", **recording), "--details")
+    assert stored(state)[0] == offline.out
+
+
+def alarm_changes(model, recording, folder):
+    """Each turbine's, as the file's scores have them."""
+    rows = windwatch("score", model, write_csv(folder / "r.csv", **recording)).rows
+    changes, before = [], {}
+    for row in rows:
+        if row["alarm"] != before.get(row["turbine"], "0"):
+            changes.append((row["turbine"], row["time"], row["alarm"] == "1"))
+        before[row["turbine"]] = row["alarm"]
+    return sorted(changes)
+
+
+def changes_in(heard):
+    events = [json.loads(payload) for payload in heard.values() if payload]
+    return sorted((event["turbine"], event["time"], event["active"]) for event in events)
+
+
+@pytest.mark.parametrize(
+    ("in_flight", "version"),
+    [(0, "5"), (20, "5"), (5000, "3.1.1")] + ([(0, "3.1.1"), (5000, "5")] if LONG else []),
+)
+async def test_a_worker_catches_up_after_a_long_absence(
+    in_flight, version, model, processes, tmp_path
+):
+    """0 is no limit on the messages in flight, and 20 is Mosquitto's default."""
+    broker = start_mosquitto(processes, tmp_path / "broker", max_inflight_messages=in_flight)
+    options = ["--model", model, "--state", tmp_path, "--mqtt-version", version]
+    come_back = register_and_leave(processes, broker.address, *options)
+    recording, heard = farm(TURBINES, QUEUED_ROWS), {}
+    messages = (
+        (f"windwatch/{turbine}/scada", sample(batch, row, seq=row))
+        for row in range(QUEUED_ROWS)
+        for turbine, batch in recording.items()
+    )
+    await send(broker.address, messages)
+    ear = asyncio.create_task(listen(broker.address, heard))
+    await until(lambda: heard)
+    worker = await asyncio.to_thread(come_back)
+    await asyncio.to_thread(worker.wait_for_samples, TURBINES * QUEUED_ROWS, 600)
+    assert_no_trouble(processes, worker)
+    assert_equals_score(tmp_path, model, recording)
+    expected = alarm_changes(model, recording, tmp_path)
+    await until(lambda: changes_in(heard) == expected)
+    ear.cancel()
+
+
+@pytest.mark.parametrize("broker_kind", ["mosquitto", "nats"] if LONG else ["mosquitto"])
+def test_a_backlog_of_waveforms_is_worked_off(broker_kind, processes, tmp_path):
+    run, turbines = tmp_path / "run", 1 if broker_kind == "mosquitto" else 24
+    count = QUEUED_WAVEFORMS if broker_kind == "mosquitto" else 4  # of each turbine
+    run.mkdir()
+    for number in range(count):
+        noise = np.random.default_rng(number).standard_normal(6 * 97_656, dtype=np.float32)
+        np.save(run / f"{number:03}.npy", noise * (1 + number / count))
+    life, earlier = tmp_path / "life.model", write_csv(tmp_path / "earlier.csv", T=wearing())
+    windwatch("rul", "fit", earlier, "--rename", "rms=RMS", "--indicator", "RMS", "-o", life)
+    if broker_kind == "mosquitto":
+        url = mqtt = start_mosquitto(processes, tmp_path / "broker").address
+    else:
+        url, mqtt = start_nats(processes, tmp_path)
+    come_back = register_and_leave(processes, url, "--model", life, "--state", tmp_path)
+    reading = [run, "--rate", 97_656, "--period", "1d"]
+    for number in range(turbines):
+        windwatch("replay", *reading, "--turbine", f"T{number}", "--broker", mqtt, "--speed", "max")
+    worker = come_back()
+    worker.wait_for_samples(turbines * count, 900)
+    assert_no_trouble(processes, worker)
+    windwatch("features", *reading, "--turbine", "T0", "-o", tmp_path / "features.csv")
+    offline = windwatch("score", life, tmp_path / "features.csv")
+    assert windwatch("history", "--state", tmp_path, "--turbine", "T0").out == offline.out
+
+
+async def test_large_messages_in_every_partition_do_not_get_a_worker_cut_off(
+    model, processes, tmp_path
+):
+    """Padded to the size of a waveform, but quick to score."""
+    url, mqtt = start_nats(processes, tmp_path)
+    come_back = register_and_leave(processes, url, "--model", model, "--state", tmp_path)
+    recording = {f"T{number}": healthy(2, seed=number + 1) for number in range(48)}
+    messages = (
+        (f"windwatch/{turbine}/scada", sample(batch, row, seq=row) + b" " * 2_350_000)
+        for turbine, batch in recording.items()
+        for row in range(2)
+    )
+    await send(mqtt, messages)
+    worker = come_back()
+    worker.wait_for_samples(96, 200)
+    assert "Slow Consumer" not in processes.log("nats")
+    assert_no_trouble(processes, worker)
+
+
+async def test_a_connection_is_kept_through_a_long_turn(mosquitto, monkeypatch):
+    monkeypatch.setattr(connection, "KEEPALIVE", 3)
+    async with connection.open_session(mosquitto.address, "busy") as session:
+        session.subscribe(["a"], [])
+        await asyncio.sleep(7)  # Mosquitto waits for one and a half keepalives
+        await send(mosquitto.address, [("a", b"late")])
+        while not session.inbox:
+            await session.wait(1)
+            session.read(1000)
+    assert [message.payload for message in session.inbox] == [b"late"]
+
+
+async def test_no_alarm_change_is_lost_to_access_rules_that_come_and_go(model, processes, tmp_path):
+    allowing = "topic readwrite #\n"
+    denying = "topic read #\ntopic write windwatch/+/scada\n"
+    broker = start_mosquitto(processes, tmp_path / "broker", acl=denying)
+    address, recording, heard = broker.address, farm(TURBINES, ROWS), {}
+    worker = processes.worker(address, "--model", model, "--state", tmp_path)
+    ear = asyncio.create_task(listen(address, heard))
+    await until(lambda: heard)
+    replay = asyncio.create_task(publish(recording, address, ROWS * 600 / (SECONDS / 2)))
+    await until(lambda: "Not authorized" in processes.log("worker"))
+    assert changes_in(heard) == []
+    for _ in range(3 if LONG else 1):
+        worker.process.kill()
+        worker.process.wait()
+        worker = await asyncio.to_thread(
+            processes.worker, address, "--model", model, "--state", tmp_path
+        )
+        for rights in (allowing, denying):
+            broker.set_rights(rights)
+            await asyncio.sleep(SECONDS / 15)
+    await replay
+    await asyncio.to_thread(worker.wait_for_samples, TURBINES * ROWS)
+    broker.set_rights(allowing)
+    assert_equals_score(tmp_path, model, recording)
+    expected = alarm_changes(model, recording, tmp_path)
+    await until(lambda: changes_in(heard) == expected)
+    ear.cancel()
+
+
 async def test_cut_connections_lose_nothing(model, mosquitto, processes, tmp_path):
     links = []
 
@@ -131,8 +295,7 @@ async def test_cut_connections_lose_nothing(model, mosquitto, processes, tmp_pat
     await asyncio.to_thread(worker.wait_for_samples, 4500)
     proxy.close()
     assert processes.log("worker").count("Connected") > 2
-    offline = windwatch("score", model, write_csv(tmp_path / "r.csv", **recording), "--details")
-    assert stored(tmp_path)[0] == offline.out
+    assert_equals_score(tmp_path, model, recording)
 
 
 async def test_a_full_disk_pauses_scoring_and_loses_nothing(model, mosquitto, processes, tmp_path):
@@ -147,8 +310,7 @@ async def test_a_full_disk_pauses_scoring_and_loses_nothing(model, mosquitto, pr
     assert "Cannot store results" in processes.log("worker")
     resource.prlimit(worker.process.pid, resource.RLIMIT_FSIZE, unlimited)
     await until(lambda: len(windwatch("history", "--state", tmp_path / "state").rows) == 8000)
-    offline = windwatch("score", model, write_csv(tmp_path / "r.csv", **recording), "--details")
-    assert stored(tmp_path / "state")[0] == offline.out
+    assert_equals_score(tmp_path / "state", model, recording)
 
 
 async def test_a_model_is_reloaded_and_a_bad_one_leaves_the_old(model, broker, processes, tmp_path):

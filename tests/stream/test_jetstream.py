@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import aiomqtt
 import pytest
@@ -16,6 +16,7 @@ from stream.transports.address import BrokerAddress
 from stream.transports.jetstream.checkpoints import SharedCheckpoints
 from stream.transports.jetstream.connection import connect
 from stream.transports.jetstream.layout import ALARMS, Cluster
+from stream.transports.jetstream.partition import Partition
 from stream.transports.jetstream.pinned import Consumer
 from stream.transports.jetstream.placement import share
 from stream.transports.jetstream.settings import ClusterSettings
@@ -232,6 +233,18 @@ def test_gateway_topics_that_nats_would_garble_are_refused(routes, cause):
 def test_a_gateway_on_our_own_topics_needs_no_second_way_in():
     plant = Route("plant/+/+", 1)
     assert checked_routes([Route("windwatch/+/scada", 1), plant, plant]) == [plant]
+
+
+async def test_a_partition_is_released_although_its_first_cancellation_is_swallowed(cluster):
+    async def stubborn():
+        with suppress(asyncio.CancelledError):
+            await asyncio.sleep(1000)
+        await asyncio.sleep(1000)
+
+    running = asyncio.create_task(stubborn())
+    await asyncio.sleep(0)
+    await asyncio.wait_for(Partition(cluster, 0, None, None).release(running), 20)
+    assert running.cancelled()
 
 
 def test_every_partition_has_one_worker_and_few_move_when_another_joins():

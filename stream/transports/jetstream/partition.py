@@ -60,8 +60,9 @@ class Partition:
         """End the task that runs it, between two commits if that can be had soon."""
         with suppress(TimeoutError):
             await asyncio.wait_for(self._committing.acquire(), _GRACE)
-        running.cancel()
-        await asyncio.wait([running])
+        while not running.done():  # a request that is answered just then swallows a cancellation
+            running.cancel()
+            await asyncio.wait([running], timeout=0.1)
         await self._consumer.unpin()
 
     async def _turn(self, reader: Reader, checkpoints: SharedCheckpoints, shard: Shard) -> None:

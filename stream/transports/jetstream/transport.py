@@ -55,7 +55,7 @@ class JetStreamTransport:
             except TROUBLE as error:
                 if complaint != (complaint := str(error)):
                     log.warning("JetStream is not ready (%s). Trying again.", error)
-            await asyncio.sleep(0.5)
+            await _pause(0.5)
         return None
 
     async def _take_part(self, cluster: Cluster, worker: Worker) -> None:
@@ -73,7 +73,7 @@ class JetStreamTransport:
             else:
                 await self._keep(share(name, present, cluster.partitions), cluster, worker)
                 self.connected = True
-            await asyncio.sleep(min(cluster.lease / 10, 1))
+            await _pause(min(cluster.lease / 10, 1))
             for _, task in self._running.values():
                 if task.done():
                     task.result()
@@ -92,3 +92,11 @@ class JetStreamTransport:
         with suppress(*TROUBLE):
             subject = f"$KV.{WORKERS}.{worker.store.client_id()}"
             await cluster.jetstream.purge_stream(f"KV_{WORKERS}", subject=subject)
+
+
+async def _pause(seconds: float) -> None:
+    """Also raises a cancellation that a request has swallowed, as it can on Python 3.11."""
+    task = asyncio.current_task()
+    if task and task.cancelling():
+        raise asyncio.CancelledError
+    await asyncio.sleep(seconds)
