@@ -172,7 +172,8 @@ def test_tls_is_never_dropped_for_a_server_that_lacks_it(processes, tmp_path):
 @pytest.mark.parametrize(
     ("command", "more", "message"),
     [
-        ("monitor --broker nats://{}", '[[gateway]]\ntopic = "a/{turbine}"', "an MQTT broker"),
+        ("monitor --broker nats://{}", '[[gateway]]\ntopic = "a"\nturbine = "t"', "an MQTT broker"),
+        ("monitor --broker nats://{}", '[[gateway]]\ntopic = "+/{turbine}/+"', "come twice"),
         ("monitor --broker nats://{}", "partition = 3", "Did you mean 'partitions'"),
         ("monitor --broker nats://{}", 'backlog = "1s"', "10min or more"),
         ("monitor --broker nats://{0},mqtt://{0}", "", "can be listed"),

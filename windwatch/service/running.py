@@ -32,16 +32,11 @@ log = logging.getLogger(__name__)
 def transport_for(nodes: Sequence[BrokerAddress], config: Config) -> Transport:
     if nodes[0].protocol == "mqtt":
         return MqttTransport(nodes[0])
-    if config.intake.gateways:
-        raise InputError(
-            "[[gateway]] needs an MQTT broker. On NATS, a turbine's partition comes from its "
-            "topic, which must be windwatch/<turbine>/scada."
-        )
     if not find_spec("nats"):
         raise InputError("NATS needs an extra: pip install 'windwatch[nats]'.")
     from stream.transports.jetstream.transport import JetStreamTransport
 
-    return JetStreamTransport(nodes, config.cluster)
+    return JetStreamTransport(nodes, config.cluster, config.intake.gateways)
 
 
 @asynccontextmanager

@@ -89,7 +89,7 @@ class Partition:
 
 def _decode(intake: Intake, stored: list[Stored]) -> list[Arrival]:
     return [
-        replace(intake.decode(topic, one.message.data), position=one.position)
+        replace(intake.decode(topic, one.message.data, one.received), position=one.position)
         for one in stored
         if (topic := topic_of(one.message.subject))
     ]

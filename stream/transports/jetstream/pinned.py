@@ -34,6 +34,7 @@ _PIN_LOST = "423"
 class Stored(msgspec.Struct, frozen=True):
     position: int  # in the stream
     message: Msg
+    received: float  # when NATS stored it, in seconds since 1970
 
 
 class Consumer:
@@ -203,7 +204,8 @@ class Reader:
         elif metadata.sequence.consumer != self._delivered:
             self._fault = self._fault or "a delivery went missing"
         if not self._fault:
-            self._waiting.append(Stored(metadata.sequence.stream, message))
+            received = metadata.timestamp.timestamp()
+            self._waiting.append(Stored(metadata.sequence.stream, message, received))
 
     def _on_status(self, message: Msg) -> None:
         headers = message.headers or {}

@@ -7,12 +7,15 @@ from contextlib import suppress
 
 from nats.aio.client import Client
 
+from monitors.errors import InputError
+from stream.messages.gateways.gateway import Gateway
 from stream.transports.address import BrokerAddress
 from stream.transports.jetstream.connection import TROUBLE, connect
 from stream.transports.jetstream.layout import WORKERS, Cluster
 from stream.transports.jetstream.partition import Partition
 from stream.transports.jetstream.placement import share
 from stream.transports.jetstream.settings import ClusterSettings
+from stream.transports.jetstream.subjects import Route, checked_routes
 from stream.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -23,7 +26,13 @@ _TURNS = 4
 
 
 class JetStreamTransport:
-    def __init__(self, nodes: Sequence[BrokerAddress], settings: ClusterSettings) -> None:
+    def __init__(
+        self,
+        nodes: Sequence[BrokerAddress],
+        settings: ClusterSettings,
+        gateways: Sequence[Gateway] = (),
+    ) -> None:
+        self._routes = checked_routes([_route(gateway) for gateway in gateways])
         self._nodes, self._settings = nodes, settings
         self._running: dict[int, tuple[Partition, asyncio.Task[None]]] = {}
         self._turns = asyncio.Semaphore(_TURNS)
@@ -51,9 +60,10 @@ class JetStreamTransport:
         complaint = None
         while not client.is_closed:
             try:
-                return await Cluster.open(client, self._settings)
+                return await Cluster.open(client, self._settings, self._routes)
             except TROUBLE as error:
-                if complaint != (complaint := str(error)):
+                if complaint != str(error):
+                    complaint = str(error)
                     log.warning("JetStream is not ready (%s). Trying again.", error)
             await _pause(0.5)
         return None
@@ -92,6 +102,12 @@ class JetStreamTransport:
         with suppress(*TROUBLE):
             subject = f"$KV.{WORKERS}.{worker.store.client_id()}"
             await cluster.jetstream.purge_stream(f"KV_{WORKERS}", subject=subject)
+
+
+def _route(gateway: Gateway) -> Route:
+    if gateway.why_not_on_nats or gateway.turbine_level is None:
+        raise InputError(gateway.why_not_on_nats)
+    return Route(gateway.subscription, gateway.turbine_level)
 
 
 async def _pause(seconds: float) -> None:

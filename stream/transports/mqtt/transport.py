@@ -151,4 +151,5 @@ class _Lane:
 
 
 def _decode(intake: Intake, messages: list[Delivery]) -> list[Arrival]:
-    return [intake.decode(one.topic, one.payload) for one in messages]
+    now = time.time()
+    return [intake.decode(one.topic, one.payload, now, one.retained) for one in messages]
