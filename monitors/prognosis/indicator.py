@@ -16,7 +16,7 @@ from monitors.detection.methods.components import principal_axes
 @dataclass(frozen=True, eq=False)
 class ConditioningState:
     window: Floats
-    total: Floats  # of the first values, and their count in a second row
+    total: Floats  # two rows: the sum of each feature's baseline values, and their count
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,24 +31,43 @@ class Conditioning:
         width = len(self.logarithmic)
         return ConditioningState(empty_window(self.smooth, width), np.zeros((2, width)))
 
+    def usable(self, features: Floats) -> Floats:
+        """With NaN for a logger's mark of no data, and for what has no logarithm but needs one."""
+        unusable = like_sentinel(features) | (self.logarithmic & (features <= 0))
+        return np.where(unusable, np.nan, features)
+
     def run(self, features: Floats, state: ConditioningState) -> tuple[Floats, ConditioningState]:
         """A row with no value at all is passed over, and stays NaN."""
-        features = np.where(like_sentinel(features), np.nan, features)
-        logarithms = np.log(np.where(features > 0, features, np.nan))
+        features = self.usable(features)
+        logarithms = np.log(np.where(self.logarithmic, features, 1.0))
         values = np.where(self.logarithmic, logarithms, features)
-        present, total = np.sum(~np.isnan(values), axis=1) > 0, state.total
-        values = values[present]
+        present = np.any(~np.isnan(values), axis=1)
+        values, total = values[present], state.total
         if self.baseline_rows:
-            known = ~np.isnan(values)
-            early = known & (total[1] + np.cumsum(known, axis=0) <= self.baseline_rows)
-            terms = np.stack([np.where(early, values, 0), early], axis=1)
-            totals = np.cumsum(np.concatenate([total[None], terms]), axis=0)
-            values, total = values - totals[1:, 0] / np.maximum(totals[1:, 1], 1), totals[-1]
+            values, total = self._less_baseline(values, total)
         smoothed, window = moving_average(values, state.window)
         return spread(smoothed, present), ConditioningState(window, total)
 
+    def baseline(self, state: ConditioningState) -> Floats | None:
+        """Each feature of the new bearing in its own unit, if this conditioning keeps that."""
+        sums, counts = state.total
+        if not counts.all():
+            return None
+        means = sums / counts
+        return np.where(self.logarithmic, np.exp(np.where(self.logarithmic, means, 0.0)), means)
+
     def whole(self, features: Floats) -> Floats:
         return self.run(features, self.start())[0]
+
+    def _less_baseline(self, values: Floats, total: Floats) -> tuple[Floats, Floats]:
+        """Until the baseline is complete, it is the mean of the values so far."""
+        known = ~np.isnan(values)
+        _, count_before = total
+        in_baseline = known & (count_before + np.cumsum(known, axis=0) <= self.baseline_rows)
+        terms = np.stack([np.where(in_baseline, values, 0), in_baseline], axis=1)
+        totals = np.cumsum(np.concatenate([total[None], terms]), axis=0)
+        sums, counts = totals[1:, 0], totals[1:, 1]
+        return values - sums / np.maximum(counts, 1), totals[-1]
 
 
 @dataclass(frozen=True, eq=False)

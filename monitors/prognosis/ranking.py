@@ -1,5 +1,6 @@
 """Which features are fit for prognosis (Coble and Hines 2009)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -35,16 +36,8 @@ def monotonicity(feature: Floats) -> float:
 def merit(runs: Sequence[Floats]) -> Merit:
     """Of one feature, given its smoothed values in each run."""
     known = [run[~np.isnan(run)] for run in runs]
-    # Trendability is the least correlation between runs. A lone run is compared with time.
-    even = np.linspace(0, 1, _POINTS)
-    shapes = [np.interp(even, np.linspace(0, 1, len(run)), run) for run in known]
-    pairs = combinations(shapes if len(shapes) > 1 else [*shapes, even], 2)
-    trendability = min(abs(np.corrcoef(a, b)[0, 1]) if a.std() * b.std() else 0 for a, b in pairs)
-    first, final = np.array([(run[0], run[-1]) for run in known]).T
-    change = np.abs(final - first).mean()
-    prognosability = np.exp(-final.std() / change) if change else 0
-    monotony = np.mean([monotonicity(run) for run in known])
-    return Merit(float(monotony), float(trendability), float(prognosability))
+    mean_monotonicity = float(np.mean([monotonicity(run) for run in known]))
+    return Merit(mean_monotonicity, _trendability(known), _prognosability(known))
 
 
 def choose(merits: dict[str, Merit], least_monotonicity: float) -> list[str]:
@@ -52,4 +45,25 @@ def choose(merits: dict[str, Merit], least_monotonicity: float) -> list[str]:
     of their steps. Then it is the best quarter by all three measures."""
     by_monotonicity = sorted(merits, key=lambda name: -merits[name].monotonicity)
     passing = [name for name in by_monotonicity if merits[name].monotonicity > least_monotonicity]
-    return passing or sorted(merits, key=lambda name: -merits[name].total)[: -(-len(merits) // 4)]
+    if passing:
+        return passing
+    by_total = sorted(merits, key=lambda name: -merits[name].total)
+    return by_total[: math.ceil(len(merits) / 4)]
+
+
+def _trendability(runs: Sequence[Floats]) -> float:
+    """The least correlation between two runs. A lone run is compared with time."""
+    even = np.linspace(0, 1, _POINTS)
+    shapes = [np.interp(even, np.linspace(0, 1, len(run)), run) for run in runs]
+    if len(shapes) == 1:
+        shapes.append(even)
+    if any(shape.std() == 0 for shape in shapes):
+        return 0.0
+    return float(min(abs(np.corrcoef(a, b)[0, 1]) for a, b in combinations(shapes, 2)))
+
+
+def _prognosability(runs: Sequence[Floats]) -> float:
+    """Near 1 if the runs end at the same level, compared with how far they have come."""
+    first, final = np.array([(run[0], run[-1]) for run in runs]).T
+    change = np.abs(final - first).mean()
+    return float(np.exp(-final.std() / change)) if change else 0.0

@@ -1,17 +1,12 @@
 """Envelope analysis: how often the impacts come, and so which part of a bearing makes them."""
 
-from collections.abc import Mapping
-
 import numpy as np
 from scipy import fft
 
 from monitors.core.arrays import Floats
 
-PARTS = {"InnerRace": "inner_race", "OuterRace": "outer_race", "Roller": "roller", "Cage": "cage"}
-
 _SLIP = 0.015  # rollers slide, so a line may lie this far from where geometry puts it
 _HARMONICS = 3
-_CLEAR = 5.0  # times the noise floor. The largest of many lines of noise reaches about 3.5.
 
 
 def envelope(spectrum: Floats, duration: float, band: tuple[float, float]) -> Floats:
@@ -55,15 +50,3 @@ def strength(lines: Floats, position: float) -> float:
     multiples = np.round(np.outer(near, np.arange(1, _HARMONICS + 1))).astype(int)
     heights = np.append(lines, 1.0)[np.minimum(multiples, len(lines))]
     return float(np.minimum(heights[:, 0], 2 * heights.mean(axis=1)).max())
-
-
-def failing_part(features: Mapping[str, float]) -> str:
-    """Empty if none stands out.
-
-    A damaged cage makes a comb of lines, and the outer race's frequency is always among them. A
-    damaged roller swings with the cage, and so shows that line too, though less than its own.
-    """
-    clear = {name: features[name] for name in PARTS if features.get(name, 0) > _CLEAR}
-    if "Cage" in clear:
-        clear = {name: value / 2 if "Race" in name else value for name, value in clear.items()}
-    return PARTS[max(clear, key=clear.__getitem__)] if clear else ""

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import fft
 
 from monitors.core.arrays import Floats
-from monitors.vibration.envelope import PARTS, envelope, in_shaft_angle, line_spectrum, strength
+from monitors.vibration.envelope import envelope, in_shaft_angle, line_spectrum, strength
 from monitors.vibration.kurtosis import most_impulsive_band, spectral_kurtosis
+from monitors.vibration.parts import PARTS
 from monitors.vibration.waveform import Waveform
 
 FIFTEEN = (

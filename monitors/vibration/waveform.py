@@ -37,7 +37,7 @@ class Bearing:
         """
         if not (rollers >= 3 and 0 < diameter < pitch and 0 <= angle < 90):
             raise InputError(
-                "--bearing takes ROLLERS,DIAMETER,PITCH[,ANGLE]: 3 or more rollers, their "
+                "`bearing` takes ROLLERS,DIAMETER,PITCH[,ANGLE]: 3 or more rollers, their "
                 "diameter, the larger pitch diameter, and a contact angle under 90 degrees."
             )
         ratio = diameter / pitch * math.cos(math.radians(angle))
@@ -50,9 +50,7 @@ class Waveform:
     samples: Floats
     rate: float  # Hz
     bearing: Bearing | None = None
-    turns: Floats | None = (
-        None  # the moments, in seconds, at which the shaft has made one more turn
-    )
+    turns: Floats | None = None  # the seconds at which the shaft has made one more turn
 
     def flaw(self) -> str | None:
         """Why its features would mislead, if they would."""

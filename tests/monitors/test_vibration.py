@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from monitors.vibration.envelope import failing_part
 from monitors.vibration.features import FIFTEEN, extract_features
 from monitors.vibration.kurtosis import most_impulsive_band, spectral_kurtosis
+from monitors.vibration.parts import failing_part
 from monitors.vibration.waveform import Bearing, Waveform
 from replay.simulator.waveforms import simulate_waveform
 from tests.support.commands import windwatch

@@ -10,7 +10,7 @@ from monitors.core.clock import format_duration
 from monitors.core.protocol import Model
 from monitors.detection.model import DetectionModel
 from monitors.errors import InputError
-from monitors.evaluation.remaining_life import leave_one_out, summarise
+from monitors.evaluation.remaining_life import ONSET_FACTOR, leave_one_out, summarise
 from monitors.prognosis.settings import RulSettings
 
 _SHARES = {
@@ -37,7 +37,7 @@ _DURATIONS = {
 def as_detector(model: Model | None) -> DetectionModel | None:
     if model is None or isinstance(model, DetectionModel):
         return model
-    raise InputError(f"--detector is a {model.kind} model. Give one from `windwatch fit`.")
+    raise InputError(f"`detector` is a {model.kind} model. Give one from `windwatch fit`.")
 
 
 def judge_lives(
@@ -53,11 +53,8 @@ def judge_lives(
     means = {method: asdict(summarise(list(each.values()))) for method, each in judged.items()}
     each_run = {name: asdict(metrics) for name, metrics in judged["default"].items()}
     no_onset = [name for name in runs if name not in each_run]
-    return (
-        means.pop("default")
-        | means
-        | {"onset_channel": channel, "runs": each_run, "no_onset": no_onset}
-    )
+    default = means.pop("default")
+    return {**default, **means, "onset_channel": channel, "runs": each_run, "no_onset": no_onset}
 
 
 def describe(result: dict[str, Any]) -> list[str]:
@@ -69,11 +66,9 @@ def describe(result: dict[str, Any]) -> list[str]:
         return f"{value:.0%}" if name in _SHARES else f"{value:.2f}"
 
     channel = result["onset_channel"]
-    start = (
-        f"once {channel} has stayed above 1.5 times its baseline"
-        if channel
-        else "in its last third"
-    )
+    start = "in its last third"
+    if channel:
+        start = f"once {channel} has stayed above {ONSET_FACTOR} times its baseline"
     lines = [
         f"{len(result['runs'])} runs, each left out in turn and judged {start}.",
         *(f"{name} never got there, and is not judged." for name in result["no_onset"]),

@@ -7,8 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from monitors.core.protocol import OK
-from monitors.vibration.envelope import failing_part
 from monitors.vibration.features import extract_features
+from monitors.vibration.parts import failing_part
 from replay.reading.snapshots import Snapshot
 from windwatch.tables.sheets import Sheet
 

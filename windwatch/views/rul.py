@@ -1,12 +1,13 @@
 """The remaining-useful-life monitor."""
 
 from monitors.core.clock import format_duration
-from monitors.prognosis.model import RulModel
+from monitors.prognosis.model import CRITICAL_DIVISOR, RulModel
 from stream.scoring.view import Alert, Chart, Result, Series, View, alarm_of
 from windwatch.reporting.rul import sections
 
 _OUTLOOKS = {
     "before_onset": "no wear yet",
+    "baseline_unknown": "wear cannot be judged",
     "no_threshold": "no basis for a failure threshold",
     "beyond_horizon": "wearing, with the end beyond the horizon",
     "past_threshold": "past its failure threshold",
@@ -14,6 +15,16 @@ _OUTLOOKS = {
 
 
 def _reading(result: Result) -> str:
+    """A result of the first stored format has no `part` and no `baseline`."""
+    words = [_life(result)]
+    if part := result.get("part"):
+        words.append(f"{part.replace('_', ' ')} damaged")
+    if result.get("baseline") == "unknown":
+        words.append("healthy baseline unknown")
+    return ", ".join(words)
+
+
+def _life(result: Result) -> str:
     if result["outlook"] != "estimated":
         return _OUTLOOKS[result["outlook"]]
     low, high = (
@@ -56,7 +67,7 @@ VIEW = View(
             "WindwatchShortLife",
             alarm_of(RulModel.kind),
             "warning",
-            "{turbine} has little life left in {monitor}.",
+            "{turbine} has little life left in {monitor}.[ The damaged part is likely: {fault}.]",
             "The median remaining life has fallen under the model's `--alarm-within`.",
             (
                 "Check that the health indicator rises steadily, and has not just stepped.",
@@ -67,7 +78,7 @@ VIEW = View(
         Alert(
             "WindwatchEndOfLife",
             'windwatch_rul_seconds{bound="median"} '
-            "< ignoring (bound) windwatch_rul_limit_seconds / 4 "
+            f"< ignoring (bound) windwatch_rul_limit_seconds / {CRITICAL_DIVISOR} "
             "and ignoring (bound) windwatch_alarm_active == 1",
             "critical",
             "{turbine} is about to fail in {monitor}.",

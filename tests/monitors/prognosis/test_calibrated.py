@@ -8,10 +8,10 @@ from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
 from monitors.evaluation.remaining_life import life_metrics
+from monitors.prognosis.estimators.trend import SUMS, Trend
 from monitors.prognosis.fitting import fit_rul
 from monitors.prognosis.ranking import merit
 from monitors.prognosis.settings import RulSettings
-from monitors.prognosis.trend import SUMS, Trend
 from tests.support.commands import windwatch
 from tests.support.samples import batch_of, failing, healthy, run, wearing, write_csv
 
@@ -149,3 +149,10 @@ def test_evaluate_sets_the_default_beside_both_baselines(tmp_path):
     assert result["coverage"] > result["textbook"]["coverage"]
     assert result["within_factor_2"] > result["lifetimes"]["within_factor_2"]
     assert "given twice" in windwatch("rul", "evaluate", runs, runs, status=2).err
+
+
+@pytest.mark.parametrize("options", [{"indicator": "no_such"}, {"context": "a"}])
+def test_an_option_that_a_detector_would_make_idle_is_refused(options):
+    detector = fit_detection([healthy()], Settings())
+    with pytest.raises(InputError, match="`detector`"):
+        fit_rul([healthy()], RulSettings(**options), detector)

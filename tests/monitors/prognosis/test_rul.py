@@ -6,7 +6,7 @@ from scipy import stats
 
 from monitors.core.batch import Batch
 from monitors.errors import InputError
-from monitors.prognosis.exponential import SUMS, Exponential
+from monitors.prognosis.estimators.exponential import SUMS, Exponential
 from monitors.prognosis.fitting import fit_rul, hindsight_accuracy
 from monitors.prognosis.settings import RulSettings
 from tests.support.samples import batch_of, run, wearing

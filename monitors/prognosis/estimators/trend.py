@@ -25,8 +25,12 @@ class Trend:
         history = []
         for step, value in zip(steps.tolist(), y.tolist(), strict=True):
             keep = math.exp(-step / self.memory)
-            tt, ty = keep * (tt - 2 * step * t + step * step * n), keep * (ty - step * sy)
-            n, t, sy = keep * n + 1, keep * (t - step * n), keep * sy + value
+            # Every earlier time moves back by the step, and the new sample is at time 0.
+            tt = keep * (tt - 2 * step * t + step * step * n)
+            ty = keep * (ty - step * sy)
+            t = keep * (t - step * n)
+            sy = keep * sy + value
+            n = keep * n + 1
             history.append((n, t, tt, sy, ty))
         return np.array(history).reshape(-1, SUMS)
 

@@ -12,9 +12,15 @@ import numpy as np
 from scipy import special
 
 from monitors.core.arrays import Floats
-from monitors.prognosis.estimate import Estimate
+from monitors.prognosis.estimators.estimate import Estimate
 
 SUMS = 5  # of 1, t, t², y and t·y, where y = ln(h − φ)
+
+# The textbook's settings.
+_NOISE = 0.1  # of the threshold
+_PRIOR_VARIANCE = 1e6
+_SLOPE_TEST_LEVEL = 0.05
+_FEWEST_SAMPLES = 3  # any two lie on a line
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +47,21 @@ class Exponential:
     settling: int  # until the smoothing window is full, noise would pass for a trend
 
     @classmethod
-    def textbook(cls, threshold: float | None, settling: int = 3) -> Self:
-        """θ and β of mean 1 and variance 1e6, which is to say that nothing is known of them."""
-        noise = 0.1 * threshold / (threshold + 1) if threshold else 0.1
-        log_variance = math.log(1 + 1e6)
-        intercept = -log_variance / 2 - noise**2 / 2
-        return cls(threshold, -1.0, noise, intercept, log_variance, 1.0, 1e6, 0.05, settling)
+    def textbook(cls, threshold: float | None, smooth: int = 1) -> Self:
+        """θ and β of mean 1 and a huge variance, which is to say that nothing is known of them."""
+        noise = _NOISE * threshold / (threshold + 1) if threshold else _NOISE
+        log_variance = math.log(1 + _PRIOR_VARIANCE)
+        return cls(
+            threshold=threshold,
+            phi=-1.0,
+            noise=noise,
+            intercept_mean=-log_variance / 2 - noise**2 / 2,
+            intercept_variance=log_variance,
+            slope_mean=1.0,
+            slope_variance=_PRIOR_VARIANCE,
+            onset_level=_SLOPE_TEST_LEVEL,
+            settling=max(smooth, _FEWEST_SAMPLES),
+        )
 
     def start(self) -> Floats:
         return np.zeros(SUMS)
@@ -55,10 +70,10 @@ class Exponential:
         self, state: Floats, t: Floats, health: Floats, within: float
     ) -> tuple[Estimate, Floats]:
         sums = self.accumulate(state, t, health)
-        line, critical = self.posterior(sums), float(special.ndtri(1 - self.onset_level))
-        rising = (line.slope > critical * np.sqrt(line.slope_variance)) & (
-            sums[:, 0] >= self.settling
-        )
+        line = self.posterior(sums)
+        least_slope = float(special.ndtri(1 - self.onset_level)) * np.sqrt(line.slope_variance)
+        samples = sums[:, 0]
+        rising = (line.slope > least_slope) & (samples >= self.settling)
         life = np.column_stack([self.life(line, t, quantile) for quantile in (0.5, 0.05, 0.95)])
         now, then = (self._log_survival(line, time) for time in (t, t + within))
         chance = -np.expm1(np.minimum(then - now, 0))
@@ -104,7 +119,8 @@ class Exponential:
         the square root of (v0 + 2·v1·r + v2·r²). Squaring g(r) = z gives a quadratic in r. The
         result is infinite where that chance never gets so high.
         """
-        (gap, v0, v1), v2 = self._ahead(line, now), line.slope_variance
+        gap, v0, v1 = self._ahead(line, now)
+        v2 = line.slope_variance
         z = -special.ndtri_exp(self._log_survival(line, now) + math.log1p(-quantile))
         a, b = line.slope**2 - z**2 * v2, gap * line.slope - z**2 * v1  # of a·r² + 2b·r + c
         # b² − ac, with the terms that cancel taken out, so that z = 0 gives exactly 0.

@@ -1,0 +1,80 @@
+"""Remaining life on simulated bearings under changing load."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.common import table
+from monitors.core.batch import Batch
+from monitors.core.clock import SECOND
+from monitors.core.protocol import OK, score_in_blocks
+from monitors.prognosis.fitting import fit_rul
+from monitors.prognosis.model import LIFE_COLUMNS, RulModel
+from monitors.prognosis.settings import RulSettings
+from replay.simulator.bearing import bearing_under_load
+
+CORRECTED = RulSettings(context=("rpm", "power"), producing="power>50")
+
+_EARLIER_RUNS = 8
+_NEW_BEARINGS = 10  # that stay healthy, and as many that fail
+_FLEETS = range(1000, 1100)  # seeds that no test or trial uses
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Each is a mean over new bearings."""
+
+    false_onsets: float  # of the healthy ones
+    coverage: float  # of the scored rows after the onset
+    within_factor_2: float
+    alarmed: float  # of those that fail, by the time that they do
+
+
+def measure(settings: RulSettings, fleets: range, channels: tuple[str, ...] = ()) -> Outcome:
+    """Each fleet has its own model, of its own earlier runs. `channels` are those to fit on."""
+    false_onsets, failures = [], []
+    for fleet in fleets:
+        random = np.random.default_rng(fleet)
+        runs = [bearing_under_load(random) for _ in range(_EARLIER_RUNS)]
+        if channels:
+            runs = [Batch(run.times, channels, run.take(channels)) for run in runs]
+        model = fit_rul(runs, settings)
+        for _ in range(_NEW_BEARINGS):
+            healthy = score_in_blocks(model, bearing_under_load(random, wears=False))
+            false_onsets.append(healthy.columns["degrading"].any())
+            failures.append(_failure(model, bearing_under_load(random)))
+    return Outcome(float(np.mean(false_onsets)), *np.mean(failures, axis=0).tolist())
+
+
+def _failure(model: RulModel, run: Batch) -> tuple[float, float, bool]:
+    """A bearing that fails with no onset counts as never covered."""
+    columns = score_in_blocks(model, run).columns
+    true = (run.times[-1] - run.times) / SECOND
+    rows = (columns["status"] == OK) & (columns["degrading"] == 1) & (true > 0)
+    alarmed = bool(columns["alarm"][-1])
+    if not rows.any():
+        return 0.0, 0.0, alarmed
+    median, low, high = (columns[name][rows] / true[rows] for name in LIFE_COLUMNS)
+    covered = (low <= 1) & ~(high < 1)  # no high bound means beyond the horizon
+    return float(covered.mean()), float(np.mean((median >= 0.5) & (median <= 2))), alarmed
+
+
+def under_load() -> str:
+    features = ("rms", "kurtosis", "crest_factor", "peak_to_peak")
+    outcomes = {
+        "RMS alone, uncorrected": measure(RulSettings(), _FLEETS, ("rms",)),
+        "RMS alone, `--producing`": measure(
+            RulSettings(producing="power>50"), _FLEETS, ("rms", "power")
+        ),
+        "**RMS alone, `--producing` and `--context`**": measure(
+            CORRECTED, _FLEETS, ("rms", "rpm", "power")
+        ),
+        "Four features, uncorrected": measure(RulSettings(), _FLEETS, features),
+        "**Four features, `--producing` and `--context`**": measure(CORRECTED, _FLEETS),
+    }
+    body = [
+        [name, *(f"{share:.1%}" for share in vars(outcome).values())]
+        for name, outcome in outcomes.items()
+    ]
+    header = ["Features and options", "Healthy bearings that reach an onset", "90% interval covers"]
+    return table([*header, "Within a factor of 2", "Failures alarmed in time"], body)
