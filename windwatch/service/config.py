@@ -3,7 +3,8 @@
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -35,7 +36,7 @@ class _Monitor:
 
 @dataclass(frozen=True)
 class _File:
-    monitor: Annotated[list[_Monitor], msgspec.Meta(min_length=1)]
+    monitor: list[_Monitor] = field(default_factory=list)
     broker: dict[str, str] = field(default_factory=dict)
     gateway: list[Gateway] = field(default_factory=list)
     channels: dict[str, str] = field(default_factory=dict)
@@ -56,11 +57,12 @@ class Config:
     @property
     def fixed(self) -> tuple[object, ...]:
         """What a reload cannot change."""
-        return self.intake.gateways, self.url, self.access, self.cluster
+        return self.intake.gateways, self.url, self.access, self.cluster, self.retention
 
     def with_access(self, given: Access) -> Access:
         """What was given on the command line comes first."""
-        return replace(self.access, **{k: v for k, v in vars(given).items() if v is not None})
+        chosen = {name: value for name, value in vars(given).items() if value is not None}
+        return replace(self.access, **chosen)
 
 
 def load_config(models: Sequence[Path], path: Path | None) -> Config:
@@ -68,16 +70,28 @@ def load_config(models: Sequence[Path], path: Path | None) -> Config:
     if bool(models) == bool(path):
         raise InputError("Give either --model or --config.")
     if path:
-        try:
-            return _read(path)
-        except (InputError, msgspec.ValidationError, tomllib.TOMLDecodeError) as error:
-            raise InputError(f"{path}: {str(error).removesuffix('.')}.") from None
+        with _errors_of(path):
+            return _with_models(path, _parse(path))
     if twice := [name for name, n in Counter(model.stem for model in models).items() if n > 1]:
-        raise InputError(f"Two models are called {listing(twice)}. Name them in a --config file.")
+        raise InputError(f"Two models are called {listing(twice)}. Name them in a `config` file.")
     return Config([Assignment.load(model) for model in models], list(models))
 
 
-def _read(path: Path) -> Config:
+def load_connection(path: Path) -> Config:
+    """All of a file but its monitors, which it need not have yet."""
+    with _errors_of(path):
+        return _without_models(path, _parse(path))
+
+
+@contextmanager
+def _errors_of(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, msgspec.ValidationError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{path}: {str(error).removesuffix('.')}.") from None
+
+
+def _parse(path: Path) -> _File:
     try:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
@@ -95,21 +109,31 @@ def _read(path: Path) -> Config:
         entries = document.get(name, [])
         for entry in entries if isinstance(entries, list) else [entries]:
             _check_keys(entry if isinstance(entry, dict) else {}, keys, f"[{name}]")
-    config = msgspec.convert(document, _File)
+    return msgspec.convert(document, _File)
 
-    assignments, models = [], [path.parent / entry.model for entry in config.monitor]
-    for number, (entry, model) in enumerate(zip(config.monitor, models, strict=True), 1):
+
+def _without_models(path: Path, file: _File) -> Config:
+    access: dict[str, Any] = {
+        key: path.parent / value if key.endswith("_file") else value
+        for key, value in file.broker.items()
+    }
+    url = access.pop("url", None)
+    intake = Intake(file.gateway, file.channels)
+    return Config([], [path], intake, url, Access(**access), file.retention, file.nats)
+
+
+def _with_models(path: Path, file: _File) -> Config:
+    if not file.monitor:
+        raise InputError('it has no [[monitor]]. Add one, with model = "FILE"')
+    models = [path.parent / entry.model for entry in file.monitor]
+    assignments = []
+    for number, (entry, model) in enumerate(zip(file.monitor, models, strict=True), 1):
         try:
             silence = None if entry.silent_after is None else parse_duration(entry.silent_after)
             assignments.append(Assignment.load(model, entry.name, entry.turbines, silence))
         except InputError as error:
             raise InputError(f"monitor {number}: {error}") from None
-    broker: dict[str, Any] = {
-        k: path.parent / v if k.endswith("_file") else v for k, v in config.broker.items()
-    }
-    url, intake = broker.pop("url", None), Intake(config.gateway, config.channels)
-    files, access = [path, *models], Access(**broker)
-    return Config(assignments, files, intake, url, access, config.retention, config.nats)
+    return replace(_without_models(path, file), assignments=assignments, files=[path, *models])
 
 
 def _keys(table: type) -> list[str]:

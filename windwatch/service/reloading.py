@@ -41,7 +41,9 @@ async def keep_reloading(worker: Worker, config: Config, load: Callable[[], Conf
             await asyncio.sleep(4 * _POLL)
             continue
         if fresh.fixed != config.fixed:
-            log.warning("Changes to [broker], [nats] and [[gateway]] wait for the next start.")
+            log.warning(
+                "Changes to retention, [broker], [nats] and [[gateway]] wait for the next start."
+            )
         await worker.reassign(fresh.assignments, fresh.intake.renames)
         log.info("Reloaded the models.")
         loaded = stamps if fresh.files == config.files else _stamps(fresh.files)

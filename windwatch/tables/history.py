@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -31,15 +32,16 @@ def stored(
     monitor: str | None,
     alarms: bool,
     details: bool,
-    since: int | None = None,
-    until: int | None = None,
+    since: str | date | None = None,
+    until: str | date | None = None,
 ) -> Iterator[Sheet]:
     """As in a selection, `since` is included and `until` is not."""
-    if since is not None and until is not None and since >= until:
+    first = None if since is None else parse_time(str(since))
+    last = None if until is None else parse_time(str(until)) - 1
+    if first is not None and last is not None and first > last:
         raise InputError("`since` must be before `until`.")
-    last = None if until is None else until - 1
     with History(state, turbine, monitor) as history:
-        yield _alarms(history, since, last) if alarms else _results(history, details, since, last)
+        yield _alarms(history, first, last) if alarms else _results(history, details, first, last)
 
 
 def _results(history: History, details: bool, first: int | None, last: int | None) -> Sheet:
