@@ -23,7 +23,7 @@ from stream.transports.mqtt import connection
 from stream.transports.mqtt.sending import Outgoing, deliver
 from tests.support.commands import windwatch
 from tests.support.processes import start_mosquitto, start_nats, until
-from tests.support.samples import faulty, healthy, sample, wearing, write_csv
+from tests.support.samples import CHANNELS, faulty, healthy, sample, wearing, write_csv
 
 LONG = os.environ.get("WINDWATCH_CHAOS") == "long"
 TURBINES, ROWS, KILLS, RESTARTS, SECONDS = (10, 10_000, 20, 3, 90) if LONG else (4, 2000, 3, 1, 10)
@@ -105,6 +105,50 @@ async def test_a_disturbed_run_equals_an_undisturbed_one(model, mosquitto, proce
     await until(lambda: len(heard) == len(alarms) + 1)
     ear.cancel()
     print(f"{TURBINES * ROWS} samples and {len(alarms)} alarm changes are the same.")
+
+
+@pytest.mark.parametrize("broker_kind", ["mosquitto", "nats"])
+async def test_a_stream_of_single_readings_outlasts_kills(broker_kind, model, processes, tmp_path):
+    """Most kills fall while rows are half built. The last rows are closed by the clock."""
+    rows, kills = (2000, 10) if LONG else (250, 1)
+    recording, dice = farm(TURBINES, rows), random.Random(7)
+    config = tmp_path / "c.toml"
+    config.write_text(
+        f'[[monitor]]\nmodel = "{model.name}"\n'
+        '[[gateway]]\ntopic = "plant/{turbine}/{channel}"\nassemble = "10min"\nwait = "5s"\n'
+        '[nats]\npartitions = 3\nlease = "3s"\n'
+    )
+    if broker_kind == "mosquitto":
+        url = mqtt = start_mosquitto(processes, tmp_path / "broker").address
+    else:
+        url, mqtt = start_nats(processes, tmp_path)
+
+    def start():
+        return processes.worker(url, "--config", config, "--state", tmp_path)
+
+    async def readings():
+        for row in range(rows):
+            for column, channel in enumerate(CHANNELS):
+                await asyncio.sleep(SECONDS / rows / len(CHANNELS))
+                for turbine, batch in recording.items():
+                    reading = {"time": int(batch.times[row]), "value": batch.values[row, column]}
+                    yield Outgoing(f"plant/{turbine}/{channel}", json.dumps(reading).encode(), 1)
+
+    worker = start()
+    gateway = asyncio.create_task(deliver(readings(), mqtt, lambda rows: None))
+    for _ in range(kills):
+        await asyncio.sleep(dice.uniform(1, 3))
+        worker.process.kill()
+        worker.process.wait()
+        worker = await asyncio.to_thread(start)
+    await gateway
+    await asyncio.to_thread(worker.wait_for_samples, TURBINES * rows, 300)
+    offline = windwatch("score", model, write_csv(tmp_path / "r.csv", **recording)).out
+    history = windwatch("history", "--state", tmp_path).out
+    assert set(history.splitlines()) == set(offline.splitlines())
+    if broker_kind == "mosquitto":  # on NATS, a kill may leave a result in the history twice
+        assert history == offline
+    assert worker.metric("windwatch_samples_total") == TURBINES * rows
 
 
 def register_and_leave(processes, broker, *options):
@@ -340,7 +384,9 @@ async def test_results_are_deleted_after_their_retention_and_alarms_stay(
     await publish({"old": faulty(), "young": faulty()}, broker, float("inf"))
     worker.wait_for_samples(800)
     with closing(sqlite3.connect(tmp_path / "windwatch.sqlite")) as database, database:
-        database.execute("UPDATE results SET received = received + iif(turbine = 'old', -1e3, 1e3)")
+        old = "series = (SELECT id FROM series WHERE turbine = 'old')"
+        for table in ("recent", "blocks"):
+            database.execute(f"UPDATE {table} SET received = received + iif({old}, -1e3, 1e3)")
     await until(
         lambda: (
             {row["turbine"] for row in windwatch("history", "--state", tmp_path).rows} == {"young"}

@@ -10,12 +10,14 @@ import pytest
 
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
+from monitors.errors import ServiceError
 from monitors.files.modelfile import save_model
 from replay.publisher import publish
 from stream.transports.trial_broker import free_port
 from tests.support.commands import windwatch
 from tests.support.processes import get, start_mosquitto, wait_for
 from tests.support.samples import faulty, healthy, sample, write_csv
+from windwatch.service.running import run_until_stopped
 
 
 @pytest.fixture
@@ -146,6 +148,30 @@ async def test_bad_messages_are_counted_and_logged_and_stop_nothing(broker, proc
         assert worker.metric("windwatch_messages_rejected_total", reason=reason) == 1
         assert reason in processes.log("worker")
     assert "<b>" not in get(worker.port, "/")
+
+
+async def test_a_gateway_that_is_removed_is_unsubscribed(mosquitto, processes, options, tmp_path):
+    config = tmp_path / "c.toml"
+    config.write_text('[[monitor]]\nmodel = "scada.model"\n[[gateway]]\ntopic = "plant/{turbine}"')
+    processes.worker(mosquitto.address, "--state", tmp_path / "state", "--config", config).stop()
+    worker = processes.worker(mosquitto.address, *options)
+    await send(mosquitto.address, [b"{}"], topic="plant/T1")
+    await send(mosquitto.address, [sample(healthy(1), 0)])
+    worker.wait_for_samples(1)
+    assert worker.metric("windwatch_messages_rejected_total") == 0
+
+
+def test_the_commands_bring_a_loop_that_can_watch_sockets(broker, monkeypatch):
+    """As on Windows, whose default loop has no `add_reader`."""
+
+    class LoopWithoutReaders(asyncio.SelectorEventLoop):
+        add_reader = asyncio.AbstractEventLoop.add_reader
+
+    monkeypatch.setattr(asyncio.events, "new_event_loop", LoopWithoutReaders)
+    with pytest.raises(ServiceError, match="SelectorEventLoop"):
+        asyncio.run(publish({"T1": healthy(1)}, broker))
+    windwatch("repair", "T1", "--broker", broker)
+    assert run_until_stopped(publish({"T1": healthy(1)}, broker))
 
 
 def test_a_worker_started_before_its_broker_waits_for_it(processes, options):

@@ -80,7 +80,7 @@ async def test_of_two_owners_only_one_counts_a_sample(hold, cluster, tmp_path):
     with pytest.raises(StaleError):
         await former(range(50, 140))
     fleet = await (await hold("third"))(range(160))
-    assert fleet.watches_of("T2")[0].record.samples == 160
+    assert fleet.monitors_of("T2")[0].record.samples == 160
     assert fleet.cursors["T2", "scada"].skipped == {}
     stored = [windwatch("history", "--state", tmp_path / one).rows for one in ("former", "heir")]
     assert list(map(len, stored)) == [50, 100]

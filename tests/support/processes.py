@@ -108,7 +108,8 @@ class Processes:
         port = free_port()
         arguments = ["monitor", "--broker", broker, "--port", port, *options]
         process = self.start("worker", "windwatch", *arguments)
-        wait_for(lambda: get(port, "/readyz"), "the worker")
+        wait_for(lambda: process.poll() is not None or get(port, "/readyz"), "the worker")
+        assert process.poll() is None, self.log("worker")[-1000:]
         return WorkerProcess(process, port)
 
 

@@ -23,8 +23,9 @@ from monitors.errors import ServiceError
 from monitors.files.statecodec import decode_state, encode_state
 from stream.messages.cursor import Cursor
 from stream.messages.intake import Arrival
-from stream.scoring.fleet import Update
+from stream.scoring.casebook import Casebook
 from stream.scoring.turbine_monitor import Record
+from stream.scoring.update import Update
 from stream.storage.history import AlarmEvent
 from stream.storage.store import Store
 from stream.transports.jetstream.connection import TROUBLE
@@ -43,6 +44,7 @@ class Entry(msgspec.Struct):
     records: dict[str, Record] = {}  # by monitor
     changes: int = 0  # of alarms, ever
     unpublished: dict[int, bytes] = {}  # alarm events, by `id`
+    casebook: Casebook | None = None
 
 
 class SharedCheckpoints:
@@ -65,12 +67,18 @@ class SharedCheckpoints:
 
         await _for_each(read, await self._cluster.keys(STATES, f"{self._partition}.*"))
         self._unpublished = {name for name, one in self._entries.items() if one.unpublished}
+        books = self.casebooks().values()
+        if cases := {(case.turbine, case.number): case for book in books for case in book.cases}:
+            await self._history.commit(Update(cases=cases))  # another worker may have had them
 
     def cursors(self) -> dict[tuple[str, str], Cursor]:
         return {(t, s): one for t, e in self._entries.items() for s, one in e.cursors.items()}
 
     def records(self) -> dict[tuple[str, str], Record]:
         return {(t, m): one for t, e in self._entries.items() for m, one in e.records.items()}
+
+    def casebooks(self) -> dict[str, Casebook]:
+        return {name: one.casebook for name, one in self._entries.items() if one.casebook}
 
     def lacks(self, arrival: Arrival) -> bool:
         entry = self._entries.get(arrival.turbine)
@@ -95,22 +103,25 @@ class SharedCheckpoints:
             raise
 
     def _take_up(self, update: Update) -> set[str]:
-        changed = {turbine for turbine, _ in update.cursors} | {w.turbine for w in update.watches}
+        changed = update.turbines
         for turbine in changed:
-            entry = self._entries[turbine] = self._entries.get(turbine) or Entry(turbine)
+            entry = self._entries.setdefault(turbine, Entry(turbine))
             entry.position = update.positions.get(turbine, entry.position)
+            entry.casebook = update.casebooks.get(turbine, entry.casebook)
+            if turbine in update.forgotten:  # its position stays, or old messages would revive it
+                entry.cursors, entry.records = {}, {}
         for (turbine, source), cursor in update.cursors.items():
             self._entries[turbine].cursors[source] = cursor
-        for watch in update.watches:
-            self._entries[watch.turbine].records[watch.monitor] = watch.record
-        for watch, change in update.alarms:
-            entry = self._entries[watch.turbine]
+        for (turbine, monitor), record in update.records.items():
+            self._entries[turbine].records[monitor] = record
+        for alarm in update.alarms:
+            entry, change = self._entries[alarm.turbine], alarm.change
             entry.changes += 1
-            number = _event_id(watch.turbine, entry.changes, change.time)
-            fields = watch.turbine, watch.monitor, watch.kind, format_time(change.time)
+            number = _event_id(alarm.turbine, entry.changes, change.time)
+            fields = alarm.turbine, alarm.monitor, alarm.kind, format_time(change.time)
             event = AlarmEvent(number, *fields, change.active, change.detail)
             entry.unpublished[number] = msgspec.json.encode(event)
-            self._unpublished.add(watch.turbine)
+            self._unpublished.add(alarm.turbine)
         return changed
 
     async def _write(self, turbine: str) -> None:

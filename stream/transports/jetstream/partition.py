@@ -13,7 +13,7 @@ from stream.transports.jetstream.connection import TROUBLE
 from stream.transports.jetstream.layout import Cluster
 from stream.transports.jetstream.pinned import Consumer, Reader, Stored
 from stream.transports.jetstream.subjects import topic_of
-from stream.transports.turns import GATHER_SECONDS, TurnSize
+from stream.transports.turns import GATHER_SECONDS, TICK_SECONDS, TurnSize
 from stream.worker import Shard, StaleError, Worker
 
 log = logging.getLogger(__name__)
@@ -32,6 +32,7 @@ class Partition:
         self._committing = asyncio.Lock()
         self._turn_size = TurnSize()
         self._next_turn = 0.0
+        self._next_tick = 0.0
         self.owned = False
 
     async def run(self) -> None:
@@ -67,8 +68,14 @@ class Partition:
 
     async def _turn(self, reader: Reader, checkpoints: SharedCheckpoints, shard: Shard) -> None:
         checkpoints.check()
-        if not await reader.wait():
-            return
+        if await reader.wait():
+            await self._score(reader, checkpoints, shard)
+        if reader.caught_up and time.monotonic() > self._next_tick:
+            self._next_tick = time.monotonic() + TICK_SECONDS
+            async with self._committing:
+                await shard.tick()
+
+    async def _score(self, reader: Reader, checkpoints: SharedCheckpoints, shard: Shard) -> None:
         if not reader.behind:
             await asyncio.sleep(self._next_turn - time.monotonic())
         async with self._turns:

@@ -5,12 +5,12 @@ import logging
 import sqlite3
 import time
 from collections import defaultdict, deque
-from collections.abc import Iterable
 from contextlib import suppress
 
 import msgspec
 
 from stream.messages.topics import topic_for
+from stream.scoring.update import Update
 from stream.storage.history import AlarmEvent
 from stream.storage.store import Store
 from stream.transports.address import BrokerAddress
@@ -36,6 +36,7 @@ class Outbox:
         self._news = asyncio.Event()
         self._last_read = 0  # the id of an alarm change
         self._held: dict[str, deque[int]] = {}  # ids by turbine, in the order of the next attempt
+        self._requests: dict[str, bytes] = {}  # the latest on each topic
         self._next_retry = 0.0
         self._complained = False
 
@@ -43,16 +44,11 @@ class Outbox:
     def working(self) -> bool:
         return self._client is not None and not self._held
 
-    def wake(self) -> None:
-        """There may be new alarm changes in the store."""
-        self._news.set()
-
-    def request(self, messages: Iterable[tuple[str, bytes]]) -> None:
-        """Send these topics and payloads at QoS 0, or drop them if there is no connection."""
-        for topic, payload in messages:
-            if self._client:
-                with suppress(ConnectionError):
-                    self._client.send_unconfirmed(topic, payload)
+    def follow(self, update: Update) -> None:
+        """After a commit. Its requests, such as for a Sparkplug rebirth, are sent at QoS 0."""
+        if update.alarms or update.requests:
+            self._requests.update(update.requests)
+            self._news.set()
 
     async def run(self) -> None:
         """Until the connection fails, with an OSError."""
@@ -61,6 +57,8 @@ class Outbox:
                 self._client, self._broker = client, client.address
                 while True:
                     client.check()
+                    while self._requests:
+                        client.send_unconfirmed(*self._requests.popitem())
                     await self._publish_new(client)
                     await self._publish_held(client)
                     with suppress(TimeoutError):

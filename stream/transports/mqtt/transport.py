@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sqlite3
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -17,7 +18,7 @@ from stream.transports.mqtt.gathering import Gatherer
 from stream.transports.mqtt.handshake import HungUpError, RefusedError, cause_of
 from stream.transports.mqtt.outbox import Outbox
 from stream.transports.mqtt.packets import Delivery
-from stream.transports.turns import TurnSize
+from stream.transports.turns import TICK_SECONDS, TurnSize
 from stream.worker import Shard, Worker
 
 log = logging.getLogger(__name__)
@@ -52,9 +53,8 @@ class MqttTransport:
             outbox = Outbox(self._broker, worker.store)
             self._outbox = outbox
             self._lanes = [_Lane(name, self._broker, worker, shard, outbox) for name in LANES]
-            jobs = [_keep_publishing(outbox), *(lane.run() for lane in self._lanes)]
-            async with in_background(*jobs) as running:
-                await asyncio.wait(running)
+            async with in_background(*(lane.run() for lane in self._lanes)):
+                await _keep_publishing(outbox)
 
 
 async def _keep_publishing(outbox: Outbox) -> None:
@@ -75,6 +75,7 @@ class _Lane:
         self._topics = worker.intake.subscriptions(name)
         self._turn_size = TurnSize()
         self.up = False
+        self._next_tick = 0.0
         self.guaranteed = True
 
     async def run(self) -> None:
@@ -104,17 +105,33 @@ class _Lane:
 
     async def _consume(self, connection: Connection) -> None:
         gatherer, subscribed = Gatherer(connection), False
-        connection.subscribe(self._topics, [])
+        former = self._worker.store.subscriptions(self._name)
+        self._remember(sorted({*former, *self._topics}))
+        connection.subscribe(self._topics, former)
         while True:
             messages = await gatherer.next_turn(self._turn_size.most_bytes)
-            if connection.granted is not None and not subscribed:
+            if connection.granted is not None and connection.unsubscribed and not subscribed:
                 self._check_granted(connection.granted)
+                self._remember(self._topics)
                 subscribed = True
             if (subscribed or messages) and not self.up:
                 self._announce(connection)
             if messages:
                 await self._score(messages)
                 connection.acknowledge(messages)
+            if self._name == "scada" and subscribed and not gatherer.behind:
+                await self._tick()
+
+    async def _tick(self) -> None:
+        """Only between turns and with no backlog, where the rest of a half-built row might be."""
+        if time.monotonic() > self._next_tick:
+            self._next_tick = time.monotonic() + TICK_SECONDS
+            self._outbox.follow(await self._shard.tick())
+
+    def _remember(self, topics: list[str]) -> None:
+        """What the broker's session may hold, so that a removed gateway can be unsubscribed."""
+        with suppress(sqlite3.OperationalError):  # a full disk is reported by the commit
+            self._worker.store.keep_subscriptions(self._name, topics)
 
     async def _score(self, messages: list[Delivery]) -> None:
         began, intake = time.monotonic(), self._worker.intake
@@ -122,8 +139,7 @@ class _Lane:
             arrivals = await asyncio.to_thread(_decode, intake, messages)
         else:
             arrivals = _decode(intake, messages)
-        await self._shard.score(arrivals)
-        self._outbox.wake()
+        self._outbox.follow(await self._shard.score(arrivals))
         size = sum(len(one.topic) + len(one.payload) for one in messages)
         self._turn_size.learn(size, time.monotonic() - began)
 
