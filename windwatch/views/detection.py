@@ -40,8 +40,7 @@ VIEW = View(
         ),
         Alert(
             "WindwatchSlowDrift",
-            "(windwatch_watch_active == 1) * on (instance, turbine, monitor) group_right "
-            "(windwatch_watch_size * 0 + 1)",
+            "windwatch_watch_size and on (instance, turbine, monitor) windwatch_watch_active == 1",
             "info",
             "{turbine} is on watch: {channel} has stayed off its expected value for days.",
             "The difference is too small or too slow for an alarm, so nobody is paged. "
