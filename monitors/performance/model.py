@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from monitors.checks.conditions import Condition
-from monitors.checks.gate import Gate, _holds
+from monitors.checks.gate import Gate
 from monitors.checks.sentinels import is_sentinel, without_sentinels
 from monitors.core.alarms import AlarmRule, AlarmState
 from monitors.core.arrays import Column, Floats, Mask, complete, contiguous_folds
@@ -110,7 +110,7 @@ class PowerCurveModel:
 
         available = own.curve.available(wind)
         stops = StopRule(own.curve.rated, MEGAWATTS[self.unit], self.training.period)
-        due = np.where(self._is_curtailed(batch), np.nan, available)
+        due = np.where(self.is_curtailed(batch), np.nan, available)
         stop_columns, stop = stops.run(batch.times, power, due, state.stop)
         columns: dict[str, Column] = {
             "status": status,
@@ -132,12 +132,12 @@ class PowerCurveModel:
         power[is_sentinel(power, curve.power[:1], curve.power[-1:])] = np.nan
         return standard_wind(wind, celsius), power
 
-    def _is_curtailed(self, batch: Batch) -> Mask:
+    def is_curtailed(self, batch: Batch) -> Mask:
         """The status of a turbine that is curtailed to nothing says only that it is idle."""
         curtailed = np.zeros(len(batch), dtype=bool)
         for condition in self.gate.curtailed:
             readings = batch.take((condition.channel,))[:, 0]
-            curtailed |= _holds(condition, readings) & ~np.isnan(readings)
+            curtailed |= condition.holds(readings) & ~np.isnan(readings)
         return curtailed
 
     def why_unscored(self, sample: Batch, status: str) -> tuple[str, str] | None:
@@ -153,7 +153,7 @@ class PowerCurveModel:
     def alarm_size(self, result: Mapping[str, Any]) -> tuple[float, str] | None:
         if result["performance"] is None:
             return None
-        return 100 * (1 - result["performance"]), "% under the curve"
+        return 100 * (1 - result["performance"]), "% under its power curve"
 
     def remarks_on(self, turbine: str) -> list[str]:
         if not self.turbines or turbine in self.turbines:

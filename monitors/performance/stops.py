@@ -30,7 +30,7 @@ class StopState(Struct, frozen=True):
 
 @dataclass(frozen=True)
 class StopRule:
-    """Calm and missing samples change nothing: only production shows that a stop is over."""
+    """Once a stop is reported, calm and missing samples hold it: only production ends it."""
 
     rated: float  # in the power channel's unit
     megawatts: float  # in one of that unit
@@ -42,6 +42,7 @@ class StopRule:
         """The columns that tell of stops, and the next state. No `expected` excuses a sample."""
         running = power > STANDING_SHARE * self.rated
         in_other_unit = np.abs(_KILO * power - expected) < _UNIT_TOLERANCE * expected
+        calm = expected < WORKING_SHARE * self.rated
         in_wind = expected >= WORKING_SHARE * self.rated
         standing = (power <= STANDING_SHARE * self.rated) & in_wind & ~in_other_unit
         seconds = self._durations(times, state.last_time)
@@ -51,12 +52,13 @@ class StopRule:
         stopped = np.zeros(len(times), dtype=np.int64)
         totals = np.zeros(len(times))
         starts = np.full(len(times), "", dtype=object)
-        rows = zip(times.tolist(), standing.tolist(), running.tolist(), strict=True)
-        for row, (time, stands, runs) in enumerate(rows):
+        for row, stands in enumerate(standing.tolist()):
             if stands:
-                state = _after_standing(state, time, seconds.item(row), lost.item(row))
-            elif runs and state.standing:
+                state = _after_standing(state, times.item(row), seconds.item(row), lost.item(row))
+            elif state.reported and running[row]:
                 state = _after_running(state, seconds.item(row))
+            elif state.standing and not state.reported and (running[row] or calm[row]):
+                state = StopState()
             if state.reported:
                 stopped[row] = 1
                 totals[row] = state.lost_mwh
@@ -90,6 +92,6 @@ def _after_standing(state: StopState, time: int, seconds: float, lost_mwh: float
 
 def _after_running(state: StopState, seconds: float) -> StopState:
     running = state.running + seconds
-    if running >= _RUNNING_AFTER or not state.reported:
+    if running >= _RUNNING_AFTER:
         return StopState()
     return replace(state, running=running)

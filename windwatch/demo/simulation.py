@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 
 from monitors.core.batch import Batch
+from monitors.core.clock import parse_time
 from monitors.errors import InputError
 from monitors.evaluation.events import during
 from replay.reading.recording import Recording
+from replay.simulator.bearing import bearing_under_load
 from replay.simulator.farm import Fault, simulate_farm, simulate_past_faults
 from replay.simulator.generator_sensors import SCENARIO, record, training_batch
 from windwatch.tables.sheets import Sheet
+
+_LOADED_BEARINGS = 8
+_LOADED_START = parse_time("2023-01-01")
 
 
 def write_farm(
@@ -28,8 +33,15 @@ def write_farm(
         "faults": _log(farm.faults),
         "past": _sheet(past),
         "past-faults": _log(past_faults),
+        "bearing-load": _sheet(_bearings_under_load(seed)),
     }
     return _write(folder, sheets)
+
+
+def _bearings_under_load(seed: int) -> Recording:
+    random = np.random.default_rng([seed, 2])
+    names = [f"sim-bearing-{number}" for number in range(1, _LOADED_BEARINGS + 1)]
+    return {name: bearing_under_load(random, _LOADED_START) for name in names}
 
 
 def write_generator(folder: Path, seed: int) -> list[Path]:
@@ -53,9 +65,20 @@ def write_generator(folder: Path, seed: int) -> list[Path]:
 
 def _write(folder: Path, sheets: dict[str, Sheet]) -> list[Path]:
     paths = [folder / f"{name}.csv" for name in sheets]
+    for path in paths:
+        if path.exists() and not _is_simulated(path):
+            raise InputError(f"{path} exists and is not simulated data. Give another folder.")
     for path, sheet in zip(paths, sheets.values(), strict=True):
         sheet.write_csv(path)
     return paths
+
+
+def _is_simulated(path: Path) -> bool:
+    """Each file starts with the column `turbine`, and each simulated name with `sim-`."""
+    with path.open("rb") as file:
+        header = file.readline()
+        first_row = file.readline()
+    return header.startswith(b"turbine,") and (not first_row or first_row.startswith(b"sim-"))
 
 
 def _log(faults: list[Fault]) -> Sheet:
