@@ -1,50 +1,111 @@
-"""The documentation's commands, run as written."""
+"""Every command and example in the manual and in `--help`, run as it is written."""
 
 import re
-import subprocess
-import sys
+import shutil
+from contextlib import ExitStack
 
 import pytest
+import typer
 
-from stream.transports.trial_broker import free_port
-from tests.support.processes import ROOT, SEARCH_PATH, get, metric, wait_for
+import windwatch
+from tests.support.examples import enter_empty_folder
+from tests.support.manual import Block, Reader, blocks_of, check_options, check_output
+from tests.support.processes import ROOT
+from windwatch.cli import COMMANDS, app
+from windwatch.cli.console.help import examples_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CONTEXT = ["wind_speed", "power", "rotor_speed", "ambient_temp"]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+# Their examples are not yet written to be run.
+PENDING = "README cluster data detection diagnosis generator prognosis worker".split()  # noqa: SIM905
 
 
-def blocks(page, language):
-    return "".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
+@pytest.fixture
+def reader(tmp_path, tmp_path_factory, monkeypatch, simulations, processes):
+    """In a folder that holds the simulated farm and a model of it, which any page may presume."""
+    enter_empty_folder(tmp_path / "work", monkeypatch, simulations)
+    windwatch.simulate("sim")
+    model = tmp_path_factory.getbasetemp() / "scada.model"
+    if not model.exists():
+        fitted = windwatch.fit("sim/healthy.csv", context=CONTEXT, producing="power>50")
+        windwatch.save(fitted, model)
+    shutil.copy(model, ".")
+    with ExitStack() as servers:
+        yield Reader(processes, servers)
 
 
-def test_the_tutorial_leads_to_a_live_alert(processes, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", SEARCH_PATH)
-    port = free_port()
-    script = blocks("docs/tutorial.md", "sh").replace("\\\n", "")
-    for line in script.replace("1883", str(free_port())).replace("9108", str(port)).splitlines():
-        if line.endswith("&"):
-            processes.start(line.split()[1], "sh", "-c", f"exec {line[:-1]}")
-            if "monitor" in line:
-                wait_for(lambda: "Connected" in processes.log("monitor"), "the worker")
+@each_page
+@pytest.mark.timeout(400)
+def test_the_examples_of_a_page_work(page, reader):
+    for block in blocks_of(page):
+        try:
+            reader.follow(block)
+        except Exception as error:
+            error.add_note(f"In the block at {page.name}, line {block.line}.")
+            if page.stem in PENDING:
+                pytest.xfail(f"line {block.line}: {error}")
+            raise
+
+
+@each_page
+def test_commands_named_in_a_sentence_have_their_options(page):
+    prose = re.sub(r"(?s)```.*?```", "", page.read_text(encoding="utf-8"))
+    for command in re.findall(r"`(windwatch [a-z][^`]*)`", prose):
+        if len(command.split()) > 2 or command.split()[1] not in ("faults", "rul", "power-curve"):
+            check_options(re.sub(r"[][]", "", command))
+
+
+@pytest.mark.parametrize("heading", COMMANDS)
+@pytest.mark.timeout(400)
+def test_the_examples_in_the_help_work(heading, reader):
+    for words in COMMANDS[heading]:
+        command = typer.main.get_command(app)
+        for word in words.split():
+            command = command.commands[word]
+        example = "\n".join(examples_of(command))
+        assert f"windwatch {words}" in example
+        if words == "demo":  # it runs until it is stopped, and has tests of its own
+            check_options(example)
+        elif words == "broker":  # the examples before it have had one on this port
+            reader.follow(Block("sh", example.replace("1883", "1884")))
         else:
-            said = subprocess.run(
-                line, shell=True, check=True, capture_output=True, text=True
-            ).stdout
-    assert re.search("sim-02,scada,.*,1,generator_temp", said)
-    assert metric(get(port, "/metrics"), "windwatch_alarm_active", turbine="sim-02") == 1
-    assert (tmp_path / "report.html").exists()
+            reader.follow(Block("sh", example))
 
 
-def test_the_python_example_runs(tmp_path):
-    command = [sys.executable, "-c", blocks("docs/python.md", "python")]
-    done = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
-    assert "generator_temp" in done.stdout
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@each_page
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", page.read_text()):
-        assert (page.parent / target).exists(), target
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings]
+            assert anchor in anchors, f"{target}#{anchor}"
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        Block("sh", "windwatch score scada.model absent.csv"),
+        Block("sh", "windwatch --version | grep absent"),
+        Block("sh", "echo mqtt://broker.invalid"),
+        Block("sh", "windwatch fit --absent", marks={"tested by": f"{__file__}::reader"}),
+        Block("sh", "make", marks={"tested by": f"{__file__}::test_absent"}),
+        Block("pycon", ">>> 1 + 1\n3\n"),
+        Block("toml", '[[monitor]]\nmodle = "a"'),
+        Block("bash", "true"),
+    ],
+    ids=lambda block: block.text,
+)
+def test_a_wrong_example_is_noticed(block, reader):
+    with pytest.raises(AssertionError):
+        reader.follow(block)
+
+
+def test_output_must_come_in_order():
+    check_output("a ... c\nd   e", "a b c\nd e")
+    with pytest.raises(AssertionError):
+        check_output("c\na", "a b c")
