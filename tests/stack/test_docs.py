@@ -94,6 +94,7 @@ def test_links_lead_somewhere(page):
         Block("sh", "echo mqtt://broker.invalid"),
         Block("sh", "windwatch fit --absent", marks={"tested by": f"{__file__}::reader"}),
         Block("sh", "make", marks={"tested by": f"{__file__}::test_absent"}),
+        Block("sh", "make --version"),
         Block("pycon", ">>> 1 + 1\n3\n"),
         Block("toml", '[[monitor]]\nmodle = "a"'),
         Block("bash", "true"),

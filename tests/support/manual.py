@@ -40,6 +40,8 @@ _PART = re.compile(
 )
 _HOST = re.compile(r"\b(?:mqtts?|nats|tls|https?)://(?:[^@/\s]+@)?([^:/\s\"',]+)")
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
+# These would install something, or reach beyond the test's folder and its servers.
+_NEVER_RUN = re.compile(r"(^|[\s/;&|])(make|docker|pip3?|venv|sudo|systemctl|git)(\s|$)")
 _SERVERS = {"broker": "1883", "monitor": "9108"}  # and the port that each takes by default
 _STILL_SECONDS = 3  # a worker that has counted nothing for this long has nothing left to score
 
@@ -176,6 +178,7 @@ class Reader:
 
     def _run(self, written):
         command = self._made_local(written)
+        assert not _NEVER_RUN.search(command), f"{written!r} needs the mark `tested by`"
         program, verb = [*command.split(), ""][:2]
         if program == "export":
             name, _, value = shlex.split(command)[1].partition("=")
