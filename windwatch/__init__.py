@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from monitors.errors import InputError, ServiceError
 
 if TYPE_CHECKING:
+    from windwatch.api.cases import ack, cases, export_cases, forget
     from windwatch.api.data import fetch, inspect, read, simulate
     from windwatch.api.faults import evaluate_faults, fit_faults, update_faults
     from windwatch.api.live import history, monitor, repair, replay
@@ -26,15 +27,19 @@ __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "ServiceError",
+    "ack",
+    "cases",
     "evaluate",
     "evaluate_faults",
     "evaluate_rul",
+    "export_cases",
     "features",
     "fetch",
     "fit",
     "fit_faults",
     "fit_power_curve",
     "fit_rul",
+    "forget",
     "history",
     "inspect",
     "load",
@@ -53,6 +58,7 @@ __all__ = [
 
 # The same as the imports above. A function loads on first use, so that `--help` stays quick.
 _FUNCTIONS_BY_SUBJECT = {
+    "cases": ("ack", "cases", "export_cases", "forget"),
     "data": ("fetch", "inspect", "read", "simulate"),
     "faults": ("evaluate_faults", "fit_faults", "update_faults"),
     "live": ("history", "monitor", "repair", "replay"),

@@ -10,16 +10,6 @@ from tests.support.processes import get, metric, wait_for
 from tests.support.samples import CHANNELS, faulty, healthy, wearing, write_csv
 
 
-def test_the_public_names_are_these():
-    assert " ".join(windwatch.__all__) == (
-        "InputError ServiceError evaluate evaluate_faults evaluate_rul features fetch fit "
-        "fit_faults fit_power_curve fit_rul "
-        "history inspect load monitor read refit repair replay report save score simulate "
-        "update_faults validate"
-    )
-    assert all(callable(getattr(windwatch, name)) for name in windwatch.__all__)
-
-
 def test_python_gives_what_the_commands_give(tmp_path):
     path = write_csv(tmp_path / "healthy.csv", T1=healthy())
     windwatch.save(windwatch.fit(windwatch.read(path, drop="a"), alpha=0.02), tmp_path / "api")

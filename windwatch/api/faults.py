@@ -72,12 +72,14 @@ def update_faults(
     Examples
     --------
     >>> import windwatch
-    >>> files = windwatch.simulate("gen", generator=True)
-    >>> sensors = "vs_a,vs_b,vs_c,is_a,is_b,is_c,ir_a,ir_b,ir_c,speed"
+    >>> files = windwatch.simulate("sim")
+    >>> past, faults = "sim/past.csv", "sim/past-faults.csv"
     >>> first = windwatch.fit_faults(
-    ...     "gen/batch-1.csv", label_column="fault", generator=sensors, method="learn++", search=0
+    ...     past, labels=faults, until="2023-03-12", method="learn++", search=0
     ... )
-    >>> second = windwatch.update_faults(first, "gen/batch-2.csv", label_column="fault")
+    >>> second = windwatch.update_faults(
+    ...     first, past, labels=faults, since="2023-03-12", until="2023-03-23"
+    ... )
     >>> second.training.version
     2
     """
@@ -113,7 +115,7 @@ def evaluate_faults(
     >>> import windwatch
     >>> files = windwatch.simulate("sim")
     >>> result = windwatch.evaluate_faults(
-    ...     "sim/past.csv", labels="sim/past-faults.csv", method="knn", search=0, turbine="sim-02"
+    ...     "sim/past.csv", labels="sim/past-faults.csv", until="2023-04-05", method="svm", search=0
     ... )
     >>> list(result["faults"])
     ['blocked cooling']

@@ -36,6 +36,8 @@ from windwatch.options.live import (
     Retention,
     Speed,
     StateFolder,
+    StoredSince,
+    StoredUntil,
 )
 from windwatch.options.prognosis import RepairedMonitor
 from windwatch.options.results import Details
@@ -208,6 +210,8 @@ def history(
     monitor: OnlyMonitor = None,
     alarms: OnlyAlarms = False,
     details: Details = False,
+    since: StoredSince = None,
+    until: StoredUntil = None,
 ) -> pd.DataFrame:
     """Read what a worker has stored. The worker may be running.
 
@@ -234,5 +238,5 @@ def history(
     >>> len(windwatch.history("windwatch-state", alarms=True))
     0
     """
-    with stored(Path(state), turbine, monitor, alarms, details) as sheet:
+    with stored(Path(state), turbine, monitor, alarms, details, since, until) as sheet:
         return sheet.to_frame()

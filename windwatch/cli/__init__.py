@@ -12,7 +12,7 @@ import typer
 
 from monitors.errors import InputError, ServiceError
 from windwatch import __version__
-from windwatch.cli import data, faults, live, models, prognosis, results
+from windwatch.cli import cases, data, faults, live, models, prognosis, results
 from windwatch.cli.console.flags import with_flags
 from windwatch.cli.console.help import Command, Group
 from windwatch.cli.console.output import log_to_terminal, use_utf8
@@ -39,6 +39,9 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     },
     "Watch a farm live": {
         "monitor": live.monitor,
+        "cases": cases.cases,
+        "ack": cases.ack,
+        "forget": cases.forget,
         "history": live.history,
         "replay": live.replay,
         "broker": live.broker,

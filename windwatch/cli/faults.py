@@ -53,11 +53,10 @@ def update(
     """Teach a classifier new faults, without its earlier data.
 
     Example:
-        windwatch simulate --generator -o gen
-        windwatch faults fit gen/batch-1.csv --label-column fault -o v1.model \\
-            --method learn++ --search 0 \\
-            --generator vs_a,vs_b,vs_c,is_a,is_b,is_c,ir_a,ir_b,ir_c,speed
-        windwatch faults update v1.model gen/batch-2.csv --label-column fault -o v2.model
+        windwatch faults fit sim/past.csv --labels sim/past-faults.csv \\
+            --until 2023-03-12 --method learn++ --search 0 -o v1.model
+        windwatch faults update v1.model sim/past.csv --labels sim/past-faults.csv \\
+            --since 2023-03-12 --until 2023-03-23 -o v2.model
     """
     save_and_describe(windwatch.update_faults(model, *recordings, **options), output)
 
@@ -78,7 +77,7 @@ def evaluate(
 
     Example:
         windwatch faults evaluate sim/past.csv --labels sim/past-faults.csv \\
-            --turbine sim-02 --method knn --search 0
+            --until 2023-04-05 --method svm --search 0
     """
     from windwatch.api.faults import verdict_on
     from windwatch.modelling.fault_evaluation import confusion_rows, metric_rows, summary

@@ -29,6 +29,8 @@ from windwatch.options.live import (
     Retention,
     Speed,
     StateFolder,
+    StoredSince,
+    StoredUntil,
 )
 from windwatch.options.numbers import port_number
 from windwatch.options.prognosis import RepairedMonitor
@@ -112,6 +114,8 @@ def history(
     monitor: OnlyMonitor = None,
     alarms: OnlyAlarms = False,
     details: Details = False,
+    since: StoredSince = None,
+    until: StoredUntil = None,
     output: CsvOutput = None,
 ) -> None:
     """Export what a worker has stored, as CSV.
@@ -124,7 +128,7 @@ def history(
 
     refuse_to_overwrite(output, list(Path(state).glob("windwatch.sqlite*")))
     # `windwatch.history` would hold all the rows at once. This writes them as they come.
-    with stored(Path(state), turbine, monitor, alarms, details) as sheet:
+    with stored(Path(state), turbine, monitor, alarms, details, since, until) as sheet:
         sheet.write_csv(output)
 
 

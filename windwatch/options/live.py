@@ -2,7 +2,7 @@
 
 from typing import Annotated, TypeAlias, TypedDict
 
-from windwatch.options.definition import Duration, File, Option, Section
+from windwatch.options.definition import Duration, File, Option, Section, Time
 from windwatch.options.numbers import port_number
 from windwatch.options.reading import SelectionOptions, SensorOptions
 
@@ -63,3 +63,5 @@ Retention: TypeAlias = Annotated[
 OnlyTurbine: TypeAlias = Annotated[str | None, Option("Only this turbine.", "ID")]
 OnlyMonitor: TypeAlias = Annotated[str | None, Option("Only this monitor.", "NAME")]
 OnlyAlarms: TypeAlias = Annotated[bool, Option("Give the alarm changes, and not the samples.")]
+StoredSince: TypeAlias = Annotated[Time | None, Option("Only samples from this time on.", "TIME")]
+StoredUntil: TypeAlias = Annotated[Time | None, Option("Only samples before this time.", "TIME")]

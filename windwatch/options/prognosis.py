@@ -2,7 +2,7 @@
 
 from typing import Annotated, TypeAlias
 
-from windwatch.options.definition import Duration, Option, Section
+from windwatch.options.definition import Duration, Option, Section, Texts
 from windwatch.options.reading import SelectionOptions
 
 _METHOD = Section.METHOD
@@ -11,6 +11,13 @@ _METHOD = Section.METHOD
 class RulOptions(SelectionOptions, total=False):
     """Adds the fields of `RulSettings`."""
 
+    context: Annotated[
+        Texts,
+        Option("A channel of speed or load. The features are corrected for it.", "GLOB"),
+    ]
+    producing: Annotated[
+        Texts, Option("Use only the rows where this holds, such as 'power>50'.", "CONDITION")
+    ]
     alarm_within: Annotated[
         Duration | None,
         Option("Alarm when this much life is left. Default: a fifth of a life.", "DURATION"),
