@@ -70,7 +70,7 @@ def test_any_bytes_on_any_topic_in_any_batches(assignments, tmp_path_factory, ju
             update = fleet.process([INTAKE.decode(*delivery) for delivery in deliveries], NOW)
             store.write(update)
             spe += [x for w, rows in update.results if w.turbine == "T1" for x in rows["spe"]]
-            changes += [change for watch, change in update.alarms if watch.turbine == "T1"]
+            changes += [alarm.change for alarm in update.alarms if alarm.turbine == "T1"]
     expected = run(assignments[0].model, BATCH)
     np.testing.assert_array_equal(spe, expected.columns["spe"])
     assert changes == expected.changes

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from monitors.core.clock import SECOND
 from stream.messages import limits
-from stream.messages.assembly.pieces import Piece, Pieces
+from stream.messages.assembly.pieces import FOR_EVER, Piece, Pieces
 from stream.messages.assembly.rows import Assembly, Progress
 from stream.messages.cursor import Cursor, Cursors, Key
 from stream.messages.intake import Arrival
@@ -88,6 +88,14 @@ class Assembler:
                 changes.cursors[key] = cursor
                 progress = Progress(self._angles_of(key[0]))
                 cursor.assembly.close_overdue(now, self._listening_since, progress)
+                yield from _arrivals(Arrival(cursor.assembly.topic, *key), progress)
+
+    def unfinished(self, known: dict[Key, Cursor], now: float) -> Iterator[Arrival]:
+        """Close every row as it stands, for when nothing more will be read."""
+        for key, cursor in list(known.items()):
+            if cursor.assembly:
+                progress = Progress(self._angles_of(key[0]))
+                cursor.assembly.close_until(FOR_EVER, now, progress)
                 yield from _arrivals(Arrival(cursor.assembly.topic, *key), progress)
 
     def _take(

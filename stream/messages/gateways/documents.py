@@ -112,6 +112,7 @@ class _Reader:
             readings = list(self._items(scopes))
         else:
             readings = list(self._fields(scopes))
+        self._check_values(readings)
         for reading in readings:
             self._add(*reading)
         if not readings and gateway.tag is None:  # a keep-alive
@@ -120,11 +121,15 @@ class _Reader:
     def _single_reading(self, scopes: _Scopes, channel: str) -> _Reading:
         if not isinstance(scopes[0], dict | list):
             return channel, scopes[0], scopes
-        path = self._gateway.value or "value"
-        value = find(scopes[0], path)
-        if value is ABSENT and self._is_good(scopes):
+        return channel, find(scopes[0], self._gateway.value or "value"), scopes
+
+    def _check_values(self, readings: list[_Reading]) -> None:
+        """A bad reading may come without a value. If all the good ones do, the key is wrong."""
+        if all(value is ABSENT for _, value, _ in readings) and any(
+            self._is_good(scopes) for *_, scopes in readings
+        ):
+            path = self._gateway.value or "value"
             raise RejectedError(Reason.SHAPE, f"it has no `{path}`. Name the field with `value`")
-        return channel, value, scopes
 
     def _items(self, scopes: _Scopes) -> Iterator[_Reading]:
         """From a list of readings, or from an object that has them under their names."""
@@ -182,7 +187,7 @@ class _Reader:
     def _is_good(self, scopes: _Scopes) -> bool:
         gateway = self._gateway
         if gateway.quality is None:
-            return True
+            return not ("Value" in (gateway.value or "") and _has_bad_status(scopes[0]))
         return is_good(_first(scopes, gateway.quality), gateway.quality_scale)
 
     def _piece(self, turbine: str | None, scopes: _Scopes) -> Piece:
