@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from windwatch.api.cases import ack, cases, export_cases, forget
     from windwatch.api.data import fetch, inspect, read, simulate
     from windwatch.api.faults import evaluate_faults, fit_faults, update_faults
+    from windwatch.api.listening import listen
     from windwatch.api.live import history, monitor, repair, replay
     from windwatch.api.models import fit, fit_power_curve, load, refit, save, validate
     from windwatch.api.prognosis import evaluate_rul, features, fit_rul
@@ -42,6 +43,7 @@ __all__ = [
     "forget",
     "history",
     "inspect",
+    "listen",
     "load",
     "monitor",
     "read",
@@ -61,6 +63,7 @@ _FUNCTIONS_BY_SUBJECT = {
     "cases": ("ack", "cases", "export_cases", "forget"),
     "data": ("fetch", "inspect", "read", "simulate"),
     "faults": ("evaluate_faults", "fit_faults", "update_faults"),
+    "listening": ("listen",),
     "live": ("history", "monitor", "repair", "replay"),
     "models": ("fit", "fit_power_curve", "load", "refit", "save", "validate"),
     "prognosis": ("evaluate_rul", "features", "fit_rul"),

@@ -12,7 +12,7 @@ import typer
 
 from monitors.errors import InputError, ServiceError
 from windwatch import __version__
-from windwatch.cli import cases, data, faults, live, models, prognosis, results
+from windwatch.cli import cases, data, faults, listening, live, models, prognosis, results
 from windwatch.cli.console.flags import with_flags
 from windwatch.cli.console.help import Command, Group
 from windwatch.cli.console.output import log_to_terminal, use_utf8
@@ -38,6 +38,7 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
         "power-curve fit": models.fit_power_curve,
     },
     "Watch a farm live": {
+        "listen": listening.listen,
         "monitor": live.monitor,
         "cases": cases.cases,
         "ack": cases.ack,
