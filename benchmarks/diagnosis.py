@@ -12,12 +12,13 @@ from monitors.core.clock import SECOND
 from monitors.diagnosis.fitting import FaultDataset, prepare_dataset
 from monitors.diagnosis.labels import Labelled, label_rows
 from monitors.diagnosis.settings import FaultSettings
-from monitors.evaluation.faults import Verdict, held_out_periods, sampled_rows
+from monitors.evaluation.faults import FaultEvaluation, held_out_periods, sampled_rows
 from replay.datasets import data_folder
 from windwatch.tables.inputs import LabelSources
 
 _CODES = ("62=FF", "80=EF", "228=AF", "9=GF", "60=MF")
 _AVERAGES = ("windspeed", "Rotation", "Power", "reactive Power", "blade angle A")
+_HEALTHY_ROWS = 300  # as published
 _INVERTERS = "inverters=*Sys * inverter*"
 
 
@@ -30,7 +31,7 @@ def _labelled(batch: Batch) -> list[Labelled]:
     return LabelSources(labels=data_folder() / "enercon/fault_data.csv").streams([{"T": batch}])
 
 
-def published_course(method: str) -> FaultDataset:
+def published_dataset(method: str) -> FaultDataset:
     """The 29 features, with each classifier's usual options."""
     temperatures = [n for n in _turbine().channels if "temp" in n and ": Blade" not in n]
     batch = only(_turbine(), [*(f"WEC: ava. {name}" for name in _AVERAGES), *temperatures])
@@ -41,7 +42,7 @@ def published_course(method: str) -> FaultDataset:
 
 def sampled() -> str:
     methods = ("svm", "knn", "forest", "xgboost", "bayesian")
-    courses = {f"`{method}`, 29 features": published_course(method) for method in methods}
+    datasets = {f"`{method}`, 29 features": published_dataset(method) for method in methods}
     ours = {
         "**Default**": FaultSettings(group=_INVERTERS),
         "`svm`": FaultSettings("svm", group=_INVERTERS),
@@ -49,18 +50,19 @@ def sampled() -> str:
             "svm", group=_INVERTERS, memory=(12, 36, 288, 1500)
         ),
     }
-    courses |= {name: prepare_dataset(_labelled(_turbine()), one) for name, one in ours.items()}
+    datasets |= {name: prepare_dataset(_labelled(_turbine()), one) for name, one in ours.items()}
     body = [
-        [
-            name,
-            *(
-                f"{sampled_rows(course, *way).accuracy:.3f}"
-                for way in [("random", 300, 10), ("periods", 300, 3)]
-            ),
-        ]
-        for name, course in courses.items()
+        [name, _accuracy(dataset, "random", 10), _accuracy(dataset, "periods", 3)]
+        for name, dataset in datasets.items()
     ]
-    return table(["Classifier", "Random split (leaks)", "Whole weeks held out"], body)
+    return table(["Classifier", "Random split (leaks)", "Whole weeks and events held out"], body)
+
+
+def _accuracy(dataset: FaultDataset, split: str, repeats: int) -> str:
+    evaluation = sampled_rows(dataset, split, _HEALTHY_ROWS, repeats)
+    if not evaluation.leaks and len(evaluation.too_few_events) == len(evaluation.faults):
+        return f"{evaluation.accuracy:.3f} (too few events)"
+    return f"{evaluation.accuracy:.3f}"
 
 
 def _logged(batch: Batch) -> list[Labelled]:
@@ -68,11 +70,11 @@ def _logged(batch: Batch) -> list[Labelled]:
     return log.streams([{"T": batch}], widen=True)
 
 
-def stream(labelled: Callable[[Batch], list[Labelled]] = _labelled, **options: Any) -> Verdict:
+def stream(
+    labelled: Callable[[Batch], list[Labelled]] = _labelled, **options: Any
+) -> FaultEvaluation:
     streams = labelled(_turbine("2015-01-16"))
-    return held_out_periods(
-        prepare_dataset(streams, FaultSettings(group=_INVERTERS, **options)), streams
-    )
+    return held_out_periods(prepare_dataset(streams, FaultSettings(group=_INVERTERS, **options)))
 
 
 def whole_stream() -> str:
@@ -83,8 +85,8 @@ def whole_stream() -> str:
         "Any fault now, labels from the status log": stream(_logged),
     }
     body = []
-    for name, verdict in tasks.items():
-        one, alarms = verdict.any_fault, verdict.alarms
+    for name, evaluation in tasks.items():
+        one, alarms = evaluation.any_fault, evaluation.alarms
         assert alarms is not None
         caught = f"{alarms.events_caught} of {alarms.events}"
         body.append(

@@ -10,7 +10,7 @@ from benchmarks.common import table
 from monitors.core.arrays import Floats, Ints
 from monitors.core.batch import Batch
 from monitors.core.protocol import HEALTHY, Event, score_in_blocks
-from monitors.diagnosis.classifiers.classifier import Lesson
+from monitors.diagnosis.classifiers.classifier import TrainingSet
 from monitors.diagnosis.classifiers.incremental import LearnPlusPlus
 from monitors.diagnosis.examples import Examples
 from monitors.diagnosis.fitting import fit_faults, prepare_dataset
@@ -56,8 +56,10 @@ def _ensembles(seed: int, latent: bool) -> list[LearnPlusPlus]:
         names, random = SENSORS[: 3 * number], np.random.default_rng(seed)
         examples = Examples.of(_streams(seed, number), names, fitted.features, fitted.settings)
         rows, classes = examples.sample(random, *[size // (len(names) + 1)] * 2)
-        lesson = Lesson(examples.features[rows], classes, len(names) + 1, seed, one_unit=True)
-        ensembles.append(ensembles[-1].extended(lesson, {"latent": latent}))
+        training_set = TrainingSet(
+            examples.features[rows], classes, len(names) + 1, seed, one_unit=True
+        )
+        ensembles.append(ensembles[-1].extended(training_set, {"latent": latent}))
     return ensembles[1:]
 
 
@@ -147,7 +149,7 @@ def missing() -> str:
             "Discarding": np.where(gap, -1, _votes(ensemble, features)),
             "Mean imputation": _votes(ensemble, means),
             "NIPALS": _votes(ensemble, features),
-            "**NIPALS, and the verdict held**": _verdicts(seed, run[0]),
+            "**NIPALS, and the evaluation held**": _verdicts(seed, run[0]),
         }.items():
             right = named == _truth(run)
             results.setdefault(name, []).append(np.array([right.mean(), right[gap].mean()]))

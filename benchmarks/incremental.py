@@ -6,10 +6,10 @@ import numpy as np
 
 from benchmarks.common import rows, table
 from monitors.core.arrays import Floats, Ints
-from monitors.diagnosis.calibration import Scaler
-from monitors.diagnosis.classifiers.classifier import Classifier, Lesson
+from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet
 from monitors.diagnosis.classifiers.incremental import LearnPlusPlus
 from monitors.diagnosis.classifiers.trees import ExtraTrees
+from monitors.diagnosis.inputs.scaler import Scaler
 
 _FAULTS = (0, 1, 5, 7, 11, 13, 17, 19, 21)  # 0 is health; 3, 9 and 15 are all but invisible
 _NEW = ((1, 2, 3), (4, 5, 6), (7, 8))  # positions in that list
@@ -27,17 +27,17 @@ def _stacked(classes: Sequence[int], runs: Sequence[Floats]) -> tuple[Floats, In
     return scaled, np.repeat(classes, [len(run) for run in runs])
 
 
-def _lesson(classes: Sequence[int], seed: int) -> Lesson:
-    return Lesson(*_stacked(classes, _runs(classes)), len(_FAULTS), seed)
+def _training_set(classes: Sequence[int], seed: int) -> TrainingSet:
+    return TrainingSet(*_stacked(classes, _runs(classes)), len(_FAULTS), seed)
 
 
 def _classifiers(seed: int) -> dict[str, Classifier]:
-    everything, last = _lesson(range(len(_FAULTS)), seed), _lesson([0, *_NEW[-1]], seed)
+    everything, last = _training_set(range(len(_FAULTS)), seed), _training_set([0, *_NEW[-1]], seed)
     found: dict[str, Classifier] = {}
     for name, options in {"latent": {"latent": True}, "raw": {"latent": False}}.items():
         ensemble = LearnPlusPlus((), (), 0)
         for new in _NEW:
-            ensemble = ensemble.extended(_lesson([0, *new], seed), options)
+            ensemble = ensemble.extended(_training_set([0, *new], seed), options)
         found[f"**Learn++.NC in three batches**, {name}"] = ensemble
         found[f"Retrained on everything, {name}"] = LearnPlusPlus.fit(everything, options)
         found[f"The last batch alone, {name}"] = LearnPlusPlus.fit(last, options)

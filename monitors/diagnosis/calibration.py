@@ -1,4 +1,4 @@
-"""Scaling before a classifier, and turning its scores into probabilities and thresholds after."""
+"""Turning a classifier's scores into probabilities, and choosing the thresholds on those."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,29 +6,11 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from monitors.core.arrays import Floats, Mask, last_true
+from monitors.core.arrays import Floats, Mask
 
-_FURTHEST = 1e6  # standard deviations; single precision must hold its square
-_LOWEST_THRESHOLD = 0.05
 CLEAR_AFTER = 3  # quiet samples
-
-
-@dataclass(frozen=True, eq=False)
-class Scaler:
-    centre: Floats
-    std: Floats
-
-    @classmethod
-    def fit(cls, features: Floats, one_unit: bool = False) -> Self:
-        count = np.maximum(np.sum(~np.isnan(features), axis=0), 1)
-        centre = np.nansum(features, axis=0) / count
-        std = np.sqrt(np.nansum((features - centre) ** 2, axis=0) / count)
-        if one_unit:
-            std = np.full_like(std, std.max())
-        return cls(centre, np.where(std > 1e-12 * np.abs(centre), std, np.inf))
-
-    def apply(self, features: Floats) -> Floats:
-        return np.clip((features - self.centre) / self.std, -_FURTHEST, _FURTHEST)
+_LOWEST_THRESHOLD = 0.05  # however large the budget, a less likely fault is worth no alarm
+_SUREST = 1e-3  # a score of 0 or 1 is taken as this far from it, to keep its logit finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +47,11 @@ def threshold_for(chances: Floats, healthy: Mask, allowed: float, persistence: i
         chances = np.lib.stride_tricks.sliding_window_view(padded, persistence).min(axis=1)
     for level in np.unique(chances[chances > _LOWEST_THRESHOLD])[::-1].tolist():
         over = chances >= level
-        since = np.arange(len(over)) - np.append(-1, last_true(over)[:-1])
-        if np.sum(over & ((since > CLEAR_AFTER) | (np.cumsum(over) == 1))) > allowed:
+        alarms = 1 + np.sum(np.diff(np.flatnonzero(over)) > CLEAR_AFTER)
+        if alarms > allowed:
             return float(level)
     return _LOWEST_THRESHOLD
 
 
 def _logit(scores: Floats) -> Floats:
-    return np.asarray(special.logit(np.clip(scores, 1e-3, 1 - 1e-3)))
+    return np.asarray(special.logit(np.clip(scores, _SUREST, 1 - _SUREST)))

@@ -8,7 +8,9 @@ import numpy as np
 from monitors.core.arrays import FOLDS, Floats, Ints, Mask, squared_distances, thinned
 
 _EXAMPLES = 200  # of each class
-_TAIL, _MARGIN = 0.002, 1.5
+_TAIL = 0.002  # the share of held-out rows that may lie further from every example
+_MARGIN = 1.5  # times that distance, as new rows stray further than held-out ones
+_HELD_OUT_ROWS = 1000  # of each fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +24,13 @@ class Novelty:
         rows = np.arange(len(z), dtype=np.float64)
         chosen = np.concatenate(
             [thinned(rows[classes == c], _EXAMPLES) for c in np.unique(classes)]
-        )
-        chosen, nearest = chosen.astype(np.int64), [np.zeros(1)]
+        ).astype(np.int64)
+        nearest = [np.zeros(1)]
         for fold in range(FOLDS):
-            others, held_out = chosen[folds[chosen] != fold], thinned(z[folds == fold], 1000)
+            others, held_out = (
+                chosen[folds[chosen] != fold],
+                thinned(z[folds == fold], _HELD_OUT_ROWS),
+            )
             if len(others) and len(held_out):
                 nearest.append(squared_distances(held_out, z[others]).min(axis=1))
         return cls(z[chosen], _MARGIN**2 * float(np.quantile(np.concatenate(nearest), 1 - _TAIL)))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -65,4 +64,9 @@ def _earliness(flagged: Mask) -> float:
 
 
 def _peak_criticality(flagged: Mask) -> int:
-    return max(accumulate(flagged.tolist(), lambda n, up: max(n + (1 if up else -1), 0), initial=0))
+    """The highest value of a counter that a flagged row raises, and any other lowers to 0."""
+    count, peak = 0, 0
+    for is_flagged in flagged.tolist():
+        count = count + 1 if is_flagged else max(count - 1, 0)
+        peak = max(peak, count)
+    return peak

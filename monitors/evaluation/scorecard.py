@@ -10,7 +10,7 @@ from monitors.core.batch import Batch, usual_period
 from monitors.core.clock import SECOND, format_time
 from monitors.core.protocol import OK, Event, Model, score_in_blocks
 from monitors.evaluation.care import Care, Run, care
-from monitors.evaluation.events import during, events_of
+from monitors.evaluation.events import clipped, during, events_of
 
 _YEAR = 365.25 * 86400
 
@@ -107,8 +107,7 @@ def _track(
     model: Model, turbine: str, batch: Batch, events: Sequence[Event], horizon: float
 ) -> _Track:
     columns = score_in_blocks(model, batch, turbine).columns
-    first, last = int(batch.times[0]), int(batch.times[-1]) + horizon * SECOND
-    seen = [e for e in events_of(turbine, batch, events) if e.end >= first and e.start <= last]
+    seen = clipped(events_of(turbine, batch, events), batch.times, horizon)
     alarm = columns["alarm"] == 1
     exceeds = columns["exceeds"] == 1 if "exceeds" in columns else alarm
     return _Track(turbine, batch.times, columns["status"] == OK, exceeds, alarm, seen)

@@ -13,7 +13,7 @@ STEP = 600
 class Echo:
     """A monitor whose verdicts are its input: 1 is an exceedance, 2 an alarm too, and −1 idle."""
 
-    def start(self):
+    def start(self, turbine=""):
         return None
 
     def score(self, batch, state):
@@ -45,6 +45,21 @@ def test_an_alarm_before_a_failure_is_a_warning_only_within_the_horizon():
     near, far = (evaluate(Echo(), [("T", batch, failure)], rows * STEP) for rows in (30, 5))
     assert (near.false_alarms, near.far, near.lead_time_seconds) == (0, 0, 20 * STEP)
     assert (far.false_alarms, far.events[0].alarmed) == (1, False)
+
+
+def test_an_event_that_outlasts_the_recording_is_cut_to_it():
+    batch = batch_of(flags((0, 5), (2, 5), (0, 70), (2, 20)))
+    begun_before, never_ended = Event(0, batch.times[9]), Event(batch.times[75], 2**58)
+    first, last = evaluate(Echo(), [("T", batch, [begun_before, never_ended])]).events
+    assert (first.time_to_detection_seconds, last.lead_time_seconds) == (5 * STEP, 19 * STEP)
+    assert (first.start, last.end) == ("2024-03-01T00:00:00Z", "2024-03-01T16:30:00Z")
+
+
+def test_a_failure_soon_after_the_last_row_counts_and_a_later_one_does_not():
+    batch = batch_of(flags((0, 80), (2, 20)))
+    failure = [Event(batch.times[-1] + 10 * STEP * 10**6, 2**58)]
+    near, far = (evaluate(Echo(), [("T", batch, failure)], rows * STEP) for rows in (40, 9))
+    assert (near.lead_time_seconds, far.events) == (29 * STEP, [])
 
 
 def test_labelled_moments_join_into_events_of_their_own_turbine():

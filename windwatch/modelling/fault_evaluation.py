@@ -6,9 +6,18 @@ from monitors.core.clock import format_duration
 from monitors.diagnosis.fitting import FaultDataset
 from monitors.diagnosis.labels import Labelled
 from monitors.errors import InputError, one_of
-from monitors.evaluation.faults import Verdict, held_out_periods, sampled_rows
+from monitors.evaluation.faults import (
+    FEWEST_EVENTS,
+    Alarms,
+    FaultEvaluation,
+    held_out_periods,
+    sampled_rows,
+)
 
-_PUBLISHED_HEALTHY_ROWS, _REPEATS = 300, 10
+# As in Gogoi (2023).
+_PUBLISHED_HEALTHY_ROWS = 300
+_REPEATS = 10
+
 _SHARES = {
     "precision": "Precision",
     "recall": "Recall",
@@ -20,50 +29,77 @@ _SHARES = {
 
 
 def judge_faults(
-    course: FaultDataset,
+    dataset: FaultDataset,
     streams: Sequence[Labelled],
     split: str = "periods",
     healthy_rows: int | None = None,
-) -> Verdict:
-    one_of("--split", split, ["periods", "random"])
+) -> FaultEvaluation:
+    return evaluate_classifier(dataset, split, healthy_rows)
+
+
+def evaluate_classifier(
+    dataset: FaultDataset, split: str = "periods", healthy_rows: int | None = None
+) -> FaultEvaluation:
+    one_of("`split`", split, ["periods", "random"])
     if healthy_rows is not None and healthy_rows < 1:
-        raise InputError(f"--healthy-rows is {healthy_rows}. Give 1 or more.")
+        raise InputError(f"`healthy_rows` is {healthy_rows}. Give 1 or more.")
     if split == "periods" and healthy_rows is None:
-        return held_out_periods(course, streams)
-    return sampled_rows(course, split, healthy_rows or _PUBLISHED_HEALTHY_ROWS, _REPEATS)
+        return held_out_periods(dataset)
+    return sampled_rows(dataset, split, healthy_rows or _PUBLISHED_HEALTHY_ROWS, _REPEATS)
 
 
-def summary(verdict: Verdict) -> list[str]:
-    if verdict.leaks:
-        lines = ["Ten random splits. THESE FIGURES LEAK: rows of one event fall on both sides."]
-    else:
-        balance = (
-            "at the true class balance" if verdict.alarms else "on ten samples of the healthy rows"
-        )
-        lines = [f"Whole periods held out, {balance}."]
-    lines.append(
-        f"Accuracy {verdict.accuracy:.3f}. Always naming the commonest class gives "
-        f"{verdict.baseline_accuracy:.3f}."
-    )
-    if alarms := verdict.alarms:
-        lead = alarms.lead_time_seconds or 0
-        side = "before" if lead > 0 else "after"
-        when = f", typically {format_duration(abs(lead))} {side} they start"
+def summary(evaluation: FaultEvaluation) -> list[str]:
+    lines = [_method(evaluation)]
+    if evaluation.too_few_events:
+        counts = evaluation.separate_events
+        each = ", ".join(f"{name!r} ({counts[name]})" for name in evaluation.too_few_events)
         lines.append(
-            f"{alarms.events_caught} of {alarms.events} events are caught{when * bool(lead)}, with "
-            f"{alarms.false_alarms_per_month:.1f} false alarms a month."
+            f"There are too few events to judge {each}. Under {FEWEST_EVENTS} separate events, "
+            "a fault's figures are mostly luck, and a lone event cannot be learned at all."
         )
+    lines.append(
+        f"Accuracy {evaluation.accuracy:.3f}. Always naming the commonest class gives "
+        f"{evaluation.baseline_accuracy:.3f}."
+    )
+    if evaluation.alarms:
+        lines.append(_caught(evaluation.alarms))
     return lines
 
 
-def metric_rows(verdict: Verdict) -> list[list[str]]:
+def metric_rows(evaluation: FaultEvaluation) -> list[list[str]]:
     rows = [["Fault", "Rows", *_SHARES.values()]]
-    for name, one in [("any fault", verdict.any_fault), *verdict.faults.items()]:
+    for name, one in [("any fault", evaluation.any_fault), *evaluation.faults.items()]:
         shares = (getattr(one, field) for field in _SHARES)
         rows.append([name, str(one.rows), *(f"{share:.3f}" for share in shares)])
     return rows
 
 
-def confusion_rows(verdict: Verdict) -> list[list[str]]:
-    rows = zip(verdict.classes, verdict.confusion, strict=True)
-    return [["True, and named", *verdict.classes], *([name, *map(str, row)] for name, row in rows)]
+def confusion_rows(evaluation: FaultEvaluation) -> list[list[str]]:
+    rows = zip(evaluation.classes, evaluation.confusion, strict=True)
+    return [
+        ["True, and named", *evaluation.classes],
+        *([name, *map(str, row)] for name, row in rows),
+    ]
+
+
+def _method(evaluation: FaultEvaluation) -> str:
+    if evaluation.leaks:
+        return "Ten random splits. THESE FIGURES LEAK: rows of one event fall on both sides."
+    if evaluation.any_fault.rows == evaluation.rows:
+        balance = "with no healthy row, so this classifier cannot tell health"
+    elif evaluation.alarms:
+        balance = "at the true class balance"
+    else:
+        balance = "on ten samples of the healthy rows"
+    return f"Whole periods and events held out, {balance}."
+
+
+def _caught(alarms: Alarms) -> str:
+    when = ""
+    if lead := alarms.lead_time_seconds:
+        side = "before" if lead > 0 else "after"
+        when = f", typically {format_duration(abs(lead))} {side} they start"
+    return (
+        f"{alarms.events_caught} of {alarms.events} events are caught{when}, with "
+        f"{alarms.false_alarms_per_month:.1f} false alarms a month."
+    )

@@ -1,14 +1,22 @@
 """The fault classifier."""
 
+from monitors.core.protocol import HEALTHY
+from monitors.diagnosis.labels import UNKNOWN
 from monitors.diagnosis.model import PROBABILITY_PREFIX, FaultModel
 from stream.scoring.view import Alert, Chart, Result, Series, View, alarm_of
 from windwatch.reporting.classifier import sections
 
 
 def _reading(result: Result) -> str:
-    if result["probability"] is None:
+    """The chart has the probabilities. Beside a name they mislead, as a threshold may be low."""
+    fault = result["fault"]
+    if fault == UNKNOWN:
         return "unlike anything it was shown"
-    return f"{result['fault']} ({result['probability']:.0%})"
+    if fault == HEALTHY:
+        return "none of the faults that it was taught"
+    if f"{PROBABILITY_PREFIX}{HEALTHY}" not in result:
+        return f"cannot tell health; if faulty, most like {fault}"
+    return f"signs of {fault}"
 
 
 VIEW = View(

@@ -1,4 +1,4 @@
-"""The classifiers that `--method` can name. A new one is a file here and a line below."""
+"""The classifiers that `method` can name. A new one is a file here and a line below."""
 
 from monitors.diagnosis.classifiers.bayesian import BayesianNetwork
 from monitors.diagnosis.classifiers.classifier import Classifier

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import special
 
 from monitors.core.arrays import Floats, Ints, times_matrix
-from monitors.diagnosis.classifiers.classifier import Classifier, Lesson, among_all, softmax
+from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet, among_all, softmax
 
-_HIDDEN, _STEPS, _BATCH, _DRAWS = 32, 1500, 128, 20
-_RATE = 0.01
+_HIDDEN = 32  # units; a few hundred fault rows support no more
+_DRAWS = 20  # of the weights, over which a score is averaged
+_STEPS, _BATCH, _RATE = 1500, 128, 0.01  # of Adam, whose rate falls to 0 by the last step
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,22 +26,28 @@ class BayesianNetwork(Classifier):
     method: str = "bayesian"
 
     @classmethod
-    def fit(cls, lesson: Lesson, options: dict[str, Any]) -> Self:
-        random, (rows, width) = np.random.default_rng(lesson.seed), lesson.z.shape
-        x, targets = lesson.filled, np.eye(len(lesson.taught))[lesson.labels]
-        weights = lesson.weights(options["balance"])
-        size = (width + 1) * _HIDDEN + (_HIDDEN + 1) * len(lesson.taught)
+    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
+        random = np.random.default_rng(training_set.seed)
+        rows, width = training_set.z.shape
+        x, targets = training_set.filled, np.eye(len(training_set.taught))[training_set.labels]
+        weights = training_set.weights(options["balance"])
+        size = (width + 1) * _HIDDEN + (_HIDDEN + 1) * len(training_set.taught)
         posterior = np.array([0.05 * random.standard_normal(size), np.full(size, -4.0)])
         speed, scale = np.zeros_like(posterior), np.zeros_like(posterior)
         for step in range(1, _STEPS + 1):
             some, noise = random.integers(0, rows, _BATCH), random.standard_normal(size)
             batch = x[some], targets[some], weights[some] * rows / _BATCH
             gradient = free_energy(posterior, noise, options["prior"], *batch)[1]
-            speed, scale = 0.9 * speed + 0.1 * gradient, 0.999 * scale + 0.001 * gradient**2  # Adam
+            speed = 0.9 * speed + 0.1 * gradient  # Adam, with its usual decays
+            scale = 0.999 * scale + 0.001 * gradient**2
             rate = _RATE * (1 - step / (_STEPS + 1)) * np.sqrt(1 - 0.999**step) / (1 - 0.9**step)
             posterior -= rate * speed / (np.sqrt(scale) + 1e-8)
         mean, std = posterior[0], np.logaddexp(0, posterior[1])
-        return cls(mean + std * random.standard_normal((_DRAWS, size)), lesson.taught, lesson.count)
+        return cls(
+            mean + std * random.standard_normal((_DRAWS, size)),
+            training_set.taught,
+            training_set.count,
+        )
 
     @classmethod
     def draw(cls, random: np.random.Generator) -> dict[str, Any]:
@@ -52,7 +59,8 @@ class BayesianNetwork(Classifier):
             first, second = _layers(weights, z.shape[1])
             hidden = np.maximum(times_matrix(x, first[1:]) + first[0], 0)
             shares = softmax(times_matrix(hidden, second[1:]) + second[0])
-            total, squares = total + shares / len(self.draws), squares + shares**2 / len(self.draws)
+            total = total + shares / len(self.draws)
+            squares = squares + shares**2 / len(self.draws)
         std = np.sqrt(np.maximum(squares - total**2, 0))
         mean, doubt = (among_all(part, self.taught, self.count)[0] for part in (total, std))
         return mean, doubt

@@ -10,13 +10,14 @@ import numpy as np
 from monitors.core.arrays import Floats, Ints, row_sums
 from monitors.detection.methods.nipals import Nipals
 from monitors.detection.settings import Settings
-from monitors.diagnosis.calibration import Scaler
-from monitors.diagnosis.classifiers.classifier import Classifier, Lesson
+from monitors.diagnosis.classifiers.class_summary import ClassSummary
+from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet
 from monitors.diagnosis.classifiers.perceptron import Perceptron
-from monitors.diagnosis.classifiers.sketch import Sketch
+from monitors.diagnosis.inputs.scaler import Scaler
 
-_MEMBERS = 10
-_LEAST_ERROR, _LEAST_WEIGHT = 0.002, 0.01
+_MEMBERS = 10  # for each batch, as published
+_LEAST_ERROR = 0.002  # a flawless member would get an infinite weight
+_LEAST_WEIGHT = 0.01  # of a member that is wrong half the time
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,52 +49,58 @@ class LearnPlusPlus(Classifier):
     incremental: ClassVar[bool] = True
 
     stages: tuple[Stage, ...]
-    sketches: tuple[Sketch, ...]
+    sketches: tuple[ClassSummary, ...]
     count: int
     method: str = "learn++"
 
     @classmethod
-    def fit(cls, lesson: Lesson, options: dict[str, Any]) -> Self:
-        return cls((), (), 0).extended(lesson, options)
+    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
+        return cls((), (), 0).extended(training_set, options)
 
     @classmethod
     def draw(cls, random: np.random.Generator) -> dict[str, Any]:
         return {"latent": bool(random.integers(2))}
 
-    def extended(self, lesson: Lesson, options: dict[str, Any] | None = None) -> Self:
+    def extended(self, training_set: TrainingSet, options: dict[str, Any] | None = None) -> Self:
         """With one more batch. The options are those of the last one, unless others are given."""
-        random = np.random.default_rng([lesson.seed, len(self.stages)])
-        lacking = [one for one in self.sketches if one.taught not in lesson.taught]
-        sketches = (*lacking, *(Sketch.fit(lesson, number) for number in lesson.taught.tolist()))
-        for sketch in lacking:
-            lesson = sketch.rehearse(lesson, random)
+        random = np.random.default_rng([training_set.seed, len(self.stages)])
+        lacking = [one for one in self.sketches if one.taught not in training_set.taught]
+        present = [ClassSummary.fit(training_set, one) for one in training_set.taught.tolist()]
+        for summary in lacking:
+            training_set = summary.add_rows(training_set, random)
 
         latent = options["latent"] if options else self.stages[-1].latent is not None
-        latent = lesson.one_unit if latent is None else latent
-        scaler = Scaler.fit(lesson.z, lesson.one_unit)
+        if latent is None:
+            latent = training_set.one_unit
+        scaler = Scaler.fit(training_set.z, training_set.one_unit)
         reducible = latent and np.isfinite(scaler.std).sum() > 1
-        pca = Nipals.fit(scaler.apply(lesson.z), Settings()) if reducible else None
-        stage = Stage(scaler, pca, lesson.taught)
-        x, earlier = (
-            stage.inputs(lesson.z),
-            [one.votes(lesson.z, lesson.count) for one in self.stages],
-        )
+        pca = Nipals.fit(scaler.apply(training_set.z), Settings()) if reducible else None
+        stage = self._with_members(Stage(scaler, pca, training_set.taught), training_set, random)
+        return type(self)((*self.stages, stage), (*lacking, *present), training_set.count)
+
+    def _with_members(
+        self, stage: Stage, training_set: TrainingSet, random: np.random.Generator
+    ) -> Stage:
+        """Each is trained on a sample drawn toward the rows that the ensemble still gets wrong."""
+        z, classes, count = training_set.z, training_set.classes, training_set.count
+        x = stage.inputs(z)
+        earlier = [one.votes(z, count) for one in self.stages]
         even = np.full(len(x), 1 / len(x))
-        focus = _refocus(even, consult(self.stages, earlier), lesson.classes) if earlier else even
+        focus = _refocus(even, consult(self.stages, earlier), classes) if earlier else even
         for _ in range(_MEMBERS):
             for chances in (focus, even):  # where the hard rows cannot be learnt, start again
                 drawn = random.choice(len(x), len(x), p=chances)
-                member = Perceptron.fit(x[drawn], lesson.classes[drawn], random)
-                error = max(float(chances @ (member.predict(x) != lesson.classes)), _LEAST_ERROR)
+                member = Perceptron.fit(x[drawn], classes[drawn], random)
+                error = max(float(chances @ (member.predict(x) != classes)), _LEAST_ERROR)
                 if error < 0.5:
                     break
             weight = math.log((1 - error) / error) if error < 0.5 else _LEAST_WEIGHT
             stage = replace(
                 stage, members=(*stage.members, member), weights=(*stage.weights, weight)
             )
-            votes = consult([*self.stages, stage], [*earlier, stage.votes(lesson.z, lesson.count)])
-            focus = _refocus(chances, votes, lesson.classes)
-        return type(self)((*self.stages, stage), sketches, lesson.count)
+            votes = consult([*self.stages, stage], [*earlier, stage.votes(z, count)])
+            focus = _refocus(chances, votes, classes)
+        return stage
 
     def scores(self, z: Floats) -> tuple[Floats, Floats]:
         votes = consult(self.stages, [stage.votes(z, self.count) for stage in self.stages])

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints, row_sums, squared_distances
-from monitors.diagnosis.classifiers.classifier import Classifier, Lesson, among_all
+from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet, among_all
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +22,13 @@ class Neighbours(Classifier):
     method: str = "knn"
 
     @classmethod
-    def fit(cls, lesson: Lesson, options: dict[str, Any]) -> Self:
+    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
         votes = (
-            np.eye(len(lesson.taught))[lesson.labels] * lesson.weights(options["balance"])[:, None]
+            np.eye(len(training_set.taught))[training_set.labels]
+            * training_set.weights(options["balance"])[:, None]
         )
         neighbours = min(options["neighbours"], len(votes))
-        return cls(lesson.filled, votes, neighbours, lesson.taught, lesson.count)
+        return cls(training_set.filled, votes, neighbours, training_set.taught, training_set.count)
 
     @classmethod
     def draw(cls, random: np.random.Generator) -> dict[str, Any]:

@@ -7,8 +7,12 @@ import numpy as np
 
 from monitors.core.arrays import Floats, Ints, times_matrix
 
-_HIDDEN, _ERROR_GOAL = (70, 81), 0.05
-_ROUND_ROWS, _MOST_ROUNDS = 2500, 30
+# As in Razavi-Far, Zio and Palade (2014).
+_HIDDEN = (70, 81)  # the range of the number of units
+_ERROR_GOAL = 0.05
+
+_ROUND_ROWS = 2500  # trained on between two checks of the error
+_MOST_ROUNDS = 30  # where the goal cannot be reached
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from monitors.core.arrays import Floats, Ints, squared_distances, times_matrix
-from monitors.diagnosis.classifiers.classifier import Classifier, Lesson, among_all, softmax
+from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet, among_all, softmax
 
 _SHARPNESS = 3.0  # a margin of 1 is 95% of a vote
 
@@ -27,22 +27,27 @@ class Svm(Classifier):
     method: str = "svm"
 
     @classmethod
-    def fit(cls, lesson: Lesson, options: dict[str, Any]) -> Self:
+    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
         from sklearn.svm import SVC
 
-        gamma = 1 / (options["width"] * lesson.z.shape[1])
+        gamma = 1 / (options["width"] * training_set.z.shape[1])
         machine = SVC(C=options["cost"], gamma=gamma)
-        machine.fit(lesson.filled, lesson.labels, lesson.weights(options["balance"]))
-        owner, duals = (
-            np.repeat(np.arange(len(lesson.taught)), machine.n_support_),
-            machine.dual_coef_,
+        machine.fit(
+            training_set.filled, training_set.labels, training_set.weights(options["balance"])
         )
-        pairs = combinations(range(len(lesson.taught)), 2)
+        owner = np.repeat(np.arange(len(training_set.taught)), machine.n_support_)
+        duals = machine.dual_coef_
+        pairs = combinations(range(len(training_set.taught)), 2)
         columns = [(owner == a) * duals[b - 1] + (owner == b) * duals[a] for a, b in pairs]
-        sign = -1 if len(lesson.taught) == 2 else 1  # scikit-learn turns a lone pair round
+        sign = -1 if len(training_set.taught) == 2 else 1  # scikit-learn turns a lone pair round
         weights, intercepts = sign * np.column_stack(columns), sign * machine.intercept_
         return cls(
-            machine.support_vectors_, weights, intercepts, gamma, lesson.taught, lesson.count
+            machine.support_vectors_,
+            weights,
+            intercepts,
+            gamma,
+            training_set.taught,
+            training_set.count,
         )
 
     @classmethod

@@ -8,17 +8,17 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints, row_sums
-from monitors.diagnosis.classifiers.classifier import Classifier, Lesson, among_all, softmax
+from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet, among_all, softmax
 from monitors.errors import InputError
 
-_DEEPEST = 40
+_DEEPEST = 40  # bounds the time that scoring a row can take
 
 # For each node: left and right child, which are −1 at a leaf, feature, threshold and value.
 Tree = tuple[Any, Any, Any, Any, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Grove:
+class TreeNodes:
     """All the nodes of all the trees. A leaf is its own child."""
 
     roots: Ints
@@ -47,8 +47,10 @@ class Grove:
         for _ in range(_DEEPEST):
             at = nodes[moving]
             right = single[moving // trees * z.shape[1] + self.features[at]] > self.thresholds[at]
-            nodes[moving] = after = self.children.ravel()[2 * at + right]
-            if not len(moving := moving[after != at]):
+            children = self.children.ravel()[2 * at + right]
+            nodes[moving] = children
+            moving = moving[children != at]
+            if len(moving) == 0:
                 break
         return np.asarray(np.vecmat(np.ones(trees), self.values[nodes.reshape(-1, trees)]))
 
@@ -58,7 +60,7 @@ class Forest(Classifier):
     usual: ClassVar[dict[str, Any]] = {"leaf": 1, "share": "sqrt", "balance": 1.0}
     size: ClassVar[int] = 100
 
-    grove: Grove
+    grove: TreeNodes
     taught: Ints
     count: int
     method: str = "forest"
@@ -70,25 +72,27 @@ class Forest(Classifier):
         return RandomForestClassifier
 
     @classmethod
-    def grow(cls, lesson: Lesson, options: dict[str, Any]) -> Any:
+    def grow(cls, training_set: TrainingSet, options: dict[str, Any]) -> Any:
         forest = cls.library()(
             cls.size,
             min_samples_leaf=options["leaf"],
             max_features=options["share"],
             max_depth=_DEEPEST,
-            random_state=lesson.seed,
+            random_state=training_set.seed,
             n_jobs=-1,
         )
-        return forest.fit(lesson.filled, lesson.labels, lesson.weights(options["balance"]))
+        return forest.fit(
+            training_set.filled, training_set.labels, training_set.weights(options["balance"])
+        )
 
     @classmethod
-    def fit(cls, lesson: Lesson, options: dict[str, Any]) -> Self:
-        grown = [estimator.tree_ for estimator in cls.grow(lesson, options).estimators_]
+    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
+        grown = [estimator.tree_ for estimator in cls.grow(training_set, options).estimators_]
         trees = [
             (t.children_left, t.children_right, t.feature, t.threshold, t.value[:, 0])
             for t in grown
         ]
-        return cls(Grove.of(trees), lesson.taught, lesson.count)
+        return cls(TreeNodes.of(trees), training_set.taught, training_set.count)
 
     @classmethod
     def draw(cls, random: np.random.Generator) -> dict[str, Any]:
@@ -129,35 +133,37 @@ class Boosted(Forest):
     method: str = "xgboost"
 
     @classmethod
-    def grow(cls, lesson: Lesson, options: dict[str, Any]) -> Any:
+    def grow(cls, training_set: TrainingSet, options: dict[str, Any]) -> Any:
         try:
             import xgboost
         except ImportError:
             raise InputError("Fitting with xgboost needs `pip install '.[xgboost]'`.") from None
         rows = xgboost.DMatrix(
-            lesson.filled, lesson.labels, weight=lesson.weights(options["balance"])
+            training_set.filled,
+            training_set.labels,
+            weight=training_set.weights(options["balance"]),
         )
         parameters = {
             "objective": "multi:softprob",
-            "num_class": len(lesson.taught),
+            "num_class": len(training_set.taught),
             "base_score": 0.5,  # the same for every class, so it cancels
             "max_depth": options["depth"],
             "eta": options["rate"],
             "subsample": 0.8,
             "colsample_bytree": 0.3,
             "max_bin": 64,
-            "seed": lesson.seed,
+            "seed": training_set.seed,
         }
         return xgboost.train(parameters, rows, num_boost_round=80)
 
     @classmethod
-    def fit(cls, lesson: Lesson, options: dict[str, Any]) -> Self:
-        saved = json.loads(cls.grow(lesson, options).save_raw("json"))
+    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
+        saved = json.loads(cls.grow(training_set, options).save_raw("json"))
         model, trees = saved["learner"]["gradient_booster"]["model"], []
         for tree, owner in zip(model["trees"], model["tree_info"], strict=True):
             numbers = np.array(tree["split_conditions"], dtype=np.float32)  # a leaf's value too
             thresholds = np.nextafter(numbers, -np.inf)  # it goes left only below a threshold
-            values = np.outer(numbers, np.eye(len(lesson.taught))[owner])
+            values = np.outer(numbers, np.eye(len(training_set.taught))[owner])
             trees.append(
                 (
                     tree["left_children"],
@@ -167,7 +173,7 @@ class Boosted(Forest):
                     values,
                 )
             )
-        return cls(Grove.of(trees), lesson.taught, lesson.count)
+        return cls(TreeNodes.of(trees), training_set.taught, training_set.count)
 
     @classmethod
     def draw(cls, random: np.random.Generator) -> dict[str, Any]:

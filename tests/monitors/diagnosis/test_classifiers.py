@@ -9,22 +9,22 @@ from sklearn.svm import SVC
 
 from monitors.diagnosis.classifiers import CLASSIFIERS
 from monitors.diagnosis.classifiers.bayesian import free_energy
-from monitors.diagnosis.classifiers.classifier import Lesson
+from monitors.diagnosis.classifiers.classifier import TrainingSet
 
 RANDOM = np.random.default_rng(0)
 CLASSES = RANDOM.integers(0, 3, 300)
-LESSON = Lesson(RANDOM.normal(size=(300, 4)) + 2 * np.eye(4)[CLASSES], CLASSES, 3)
+TRAINING_SET = TrainingSet(RANDOM.normal(size=(300, 4)) + 2 * np.eye(4)[CLASSES], CLASSES, 3)
 NEW = RANDOM.normal(size=(200, 4)) * 1.5
 
 
-def fitted(method, lesson=LESSON):
-    return CLASSIFIERS[method].fit(lesson, CLASSIFIERS[method].usual)
+def fitted(method, training_set=TRAINING_SET):
+    return CLASSIFIERS[method].fit(training_set, CLASSIFIERS[method].usual)
 
 
 @pytest.mark.parametrize("method", ["forest", "extra-trees", "xgboost"])
 def test_trees(method):
-    grown = CLASSIFIERS[method].grow(LESSON, CLASSIFIERS[method].usual)
-    rows = np.vstack([NEW, LESSON.z])
+    grown = CLASSIFIERS[method].grow(TRAINING_SET, CLASSIFIERS[method].usual)
+    rows = np.vstack([NEW, TRAINING_SET.z])
     theirs = (
         grown.predict(xgboost.DMatrix(rows)) if method == "xgboost" else grown.predict_proba(rows)
     )
@@ -33,28 +33,28 @@ def test_trees(method):
 
 @pytest.mark.parametrize(("classes", "sign"), [(2, -1), (3, 1)])
 def test_svm(classes, sign):
-    lesson = LESSON[classes > CLASSES]
+    training_set = TRAINING_SET[classes > CLASSES]
     theirs = SVC(gamma="auto", decision_function_shape="ovo")
-    theirs.fit(lesson.z, lesson.classes, lesson.weights(1))
-    margins = fitted("svm", lesson).margins(NEW).squeeze()
+    theirs.fit(training_set.z, training_set.classes, training_set.weights(1))
+    margins = fitted("svm", training_set).margins(NEW).squeeze()
     np.testing.assert_allclose(margins, sign * theirs.decision_function(NEW), atol=1e-9)
 
 
 def test_neighbours():
-    theirs = KNeighborsClassifier().fit(LESSON.z, CLASSES).predict_proba(NEW)
+    theirs = KNeighborsClassifier().fit(TRAINING_SET.z, CLASSES).predict_proba(NEW)
     np.testing.assert_allclose(fitted("knn").scores(NEW)[0], theirs)
 
 
 @pytest.mark.parametrize("method", CLASSIFIERS)
 def test_a_class_that_was_not_taught_keeps_its_place(method):
-    scores = fitted(method, LESSON[CLASSES != 1]).scores(3 * np.eye(4)[[0, 2]])[0]
+    scores = fitted(method, TRAINING_SET[CLASSES != 1]).scores(3 * np.eye(4)[[0, 2]])[0]
     assert (scores.argmax(axis=1).tolist(), scores[:, 1].any()) == ([0, 2], False)
 
 
 def test_the_bayesian_gradient_is_that_of_its_bound():
     random = np.random.default_rng(1)
     posterior, noise = random.normal(size=(2, 259)) * 0.3, random.normal(size=259)
-    rest = noise, 0.5, LESSON.z[:20], np.eye(3)[CLASSES[:20]], random.random(20)
+    rest = noise, 0.5, TRAINING_SET.z[:20], np.eye(3)[CLASSES[:20]], random.random(20)
     numeric = approx_fprime(posterior.ravel(), lambda p: free_energy(p.reshape(2, -1), *rest)[0])
     np.testing.assert_allclose(free_energy(posterior, *rest)[1].ravel(), numeric, atol=1e-3)
 

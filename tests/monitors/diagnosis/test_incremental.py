@@ -3,7 +3,7 @@ import pytest
 
 import windwatch as api
 from monitors.diagnosis.classifiers.incremental import Stage, consult
-from monitors.diagnosis.verdict import Standing, debounce
+from monitors.diagnosis.naming import LeadingFault, debounce
 from monitors.errors import InputError
 from monitors.files.modelfile import fingerprint
 from tests.support.samples import healthy
@@ -44,5 +44,5 @@ def test_another_kind_of_classifier_cannot_be_updated():
 def test_a_stray_row_does_not_rename_a_fault_and_a_gap_does_not_end_it():
     found, gone = np.array([1, 1, 1, 2, 1, 0, 0, 0]), np.zeros((8, 3), dtype=bool)
     gone[5:7, 1] = True
-    named, _, faulty, _ = debounce(found, np.zeros((8, 3)), gone, 3, Standing())
+    (named, _, faulty), _ = debounce(found, np.zeros((8, 3)), gone, 3, LeadingFault())
     assert (set(named), faulty.tolist()) == ({1}, [1, 1, 1, 0, 1, 1, 1, 0])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitors.core.batch import Batch
-from monitors.diagnosis.observers import ObserverBank
+from monitors.diagnosis.inputs.observers import ObserverBank
 from monitors.errors import InputError
 from replay.simulator.generator_sensors import CHANNELS, SENSORS, SensorFault, record
 

@@ -6,31 +6,31 @@ from typing import Self
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints
-from monitors.diagnosis.classifiers.classifier import Lesson
+from monitors.diagnosis.classifiers.classifier import TrainingSet
 
-_MOST_FEATURES = 100
+_MOST_FEATURES = 100  # more add noise and time, and no accuracy
 
 
 @dataclass(frozen=True, eq=False)
-class Emphasis:
+class FeatureWeights:
     columns: Ints
     weights: Floats  # they matter to the classifiers that measure distance
 
     @classmethod
-    def none(cls, width: int) -> Self:
+    def equal(cls, width: int) -> Self:
         return cls(np.arange(width), np.ones(width))
 
     @classmethod
-    def fit(cls, lesson: Lesson) -> Self:
+    def fit(cls, training_set: TrainingSet) -> Self:
         """By the features' importance in a small forest."""
         from sklearn.ensemble import ExtraTreesClassifier
 
         forest = ExtraTreesClassifier(
-            40, min_samples_leaf=3, max_features=0.15, random_state=lesson.seed, n_jobs=-1
+            40, min_samples_leaf=3, max_features=0.15, random_state=training_set.seed, n_jobs=-1
         )
-        importance = forest.fit(lesson.filled, lesson.labels).feature_importances_
+        importance = forest.fit(training_set.filled, training_set.labels).feature_importances_
         if not importance.any():
-            return cls.none(len(importance))
+            return cls.equal(len(importance))
         columns = np.sort(np.argsort(-importance, kind="stable")[:_MOST_FEATURES])
         return cls(columns, np.sqrt(importance[columns] / importance[columns].mean()))
 

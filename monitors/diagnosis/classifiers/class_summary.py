@@ -10,25 +10,26 @@ from typing import Self
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints
-from monitors.diagnosis.classifiers.classifier import Lesson
+from monitors.diagnosis.classifiers.classifier import TrainingSet
 
-_MOST_PARTS, _ROWS_PER_PART = 3, 50
+_MOST_PARTS = 3  # a sensor's fault has two signs, and may be small
+_ROWS_PER_PART = 50  # fewer give no covariance
 
 
 @dataclass(frozen=True, eq=False)
-class Sketch:
+class ClassSummary:
     taught: int  # the class
     sizes: Ints  # rows of each Gaussian
     means: Floats
     covariances: Floats
 
     @classmethod
-    def fit(cls, lesson: Lesson, number: int) -> Self:
+    def fit(cls, training_set: TrainingSet, number: int) -> Self:
         from sklearn.cluster import KMeans
 
-        rows = lesson.filled[lesson.classes == number]
+        rows = training_set.filled[training_set.classes == number]
         count = min(len(np.unique(rows, axis=0)) // _ROWS_PER_PART + 1, _MOST_PARTS)
-        owners = KMeans(count, random_state=lesson.seed).fit_predict(rows)
+        owners = KMeans(count, random_state=training_set.seed).fit_predict(rows)
         parts = [rows[owners == part] for part in np.unique(owners)]
         return cls(
             number,
@@ -37,9 +38,9 @@ class Sketch:
             np.array([np.atleast_2d(np.cov(part, rowvar=False, ddof=0)) for part in parts]),
         )
 
-    def rehearse(self, lesson: Lesson, random: np.random.Generator) -> Lesson:
-        """The lesson with drawn rows of this class."""
+    def add_rows(self, training_set: TrainingSet, random: np.random.Generator) -> TrainingSet:
+        """The training set with drawn rows of this class."""
         parts = zip(self.means, self.covariances, self.sizes, strict=True)
         drawn = [random.multivariate_normal(*part, check_valid="ignore") for part in parts]
-        classes = np.append(lesson.classes, np.full(self.sizes.sum(), self.taught))
-        return replace(lesson, z=np.vstack([lesson.z, *drawn]), classes=classes)
+        classes = np.append(training_set.classes, np.full(self.sizes.sum(), self.taught))
+        return replace(training_set, z=np.vstack([training_set.z, *drawn]), classes=classes)

@@ -20,7 +20,12 @@ from monitors.errors import InputError, require_channels
 
 RESIDUALS = 18
 
-_GAIN, _ANGLE_GAIN, _SPEED_GAIN = 0.3, 0.05, 0.005
+# The share of each error that an estimate takes up. More would let it follow a faulty sensor.
+_GAIN = 0.3
+_ANGLE_GAIN = 0.05  # the rotor's angle is heavy, and moves slowly
+_SPEED_GAIN = 0.005
+_SPEED = 9  # the column after the nine sensors
+_FEWEST_ROWS = 100
 _LONGEST = 15.0  # healthy standard deviations, so that a gross fault looks like a clear one
 _WORST_FIT = 0.05  # of a healthy residual, as a share of its signal
 _UNKNOWN = complex(math.nan, math.nan)
@@ -45,43 +50,33 @@ class ObserverBank:
     @classmethod
     def fit(cls, batches: Sequence[Batch], channels: Sequence[str]) -> Self:
         """From rows that are healthy or NaN. It needs no data sheet, and any units will do."""
-        from scipy.optimize import least_squares
-
         for batch in batches:
             require_channels(channels, batch.channels)
         rows = np.concatenate([batch.take(tuple(channels)) for batch in batches])
         period, times = usual_period(batches), np.concatenate([batch.times for batch in batches])
         known = np.sum(np.isnan(rows), axis=1) == 0
         steps = known[1:] & known[:-1] & (np.abs(np.diff(times) / SECOND / period - 1) < 0.5)
-        if steps.sum() < 100:
-            raise InputError("--generator needs 100 healthy rows with all ten channels. Give more.")
+        if steps.sum() < _FEWEST_ROWS:
+            raise InputError(
+                f"`generator` needs {_FEWEST_ROWS} healthy rows with all ten channels. Give more."
+            )
         vs, is_, ir = _pairs(rows).reshape(-1, 3, 3).mean(axis=2).T
 
-        # The rotor's angle is unknown, so only the length of its current can be fitted.
-        v, i, length = vs[known], is_[known], np.abs(ir[known])
-        cross = v * i.conj()
-        terms = np.column_stack([np.abs(v) ** 2, np.abs(i) ** 2, 2 * cross.real, -2 * cross.imag])
-        guess = np.linalg.lstsq(terms, length**2)[0]
-        ratio = math.sqrt(abs(guess[1])) or 1.0
-
-        def misfit(machine: Floats) -> Floats:
-            return np.asarray(np.abs(complex(*machine[:2]) * v + machine[2] * i) - length)
-
-        machine = least_squares(misfit, [*guess[2:] / ratio, ratio], x_scale="jac").x
+        machine = _fit_machine(vs[known], is_[known], np.abs(ir[known]))
         rotor = (complex(machine[0], machine[1]) * vs + machine[2] * is_) * ir.conj()
         grid_turns, rotor_turns = (np.angle(x[1:] * x[:-1].conj())[steps] for x in (vs, rotor))
-        rotor_step = float(rotor_turns.sum() / (rows[1:, 9][steps].sum() or 1.0))
+        rotor_step = float(rotor_turns.sum() / (rows[1:, _SPEED][steps].sum() or 1.0))
         bank = cls(
             tuple(channels), period, float(grid_turns.mean()), rotor_step, machine, np.ones(3)
         )
 
         residuals = np.concatenate([bank._residuals(one, bank.start())[0] for one in batches])
         noise = np.sqrt(np.nanmean(residuals.reshape(-1, 3, 6) ** 2, axis=(0, 2)))
-        signal = np.abs([v, i, length]).mean(axis=1)
+        signal = np.abs([vs[known], is_[known], ir[known]]).mean(axis=1)
         if not np.all((noise > 0) & (noise < _WORST_FIT * signal)):
             raise InputError(
                 "These channels do not behave as a doubly fed generator's. Check their order in "
-                "--generator, that every fault is labelled, and that there are 300 rows a second."
+                "`generator`, that every fault is labelled, and that there are 300 rows a second."
             )
         return replace(bank, noise=noise)
 
@@ -96,14 +91,13 @@ class ObserverBank:
         return (sets / np.maximum(lengths / _LONGEST, 1)).reshape(-1, RESIDUALS), after
 
     def _residuals(self, batch: Batch, state: ObserverState) -> tuple[Floats, ObserverState]:
-        values, last, step, found = batch.take(self.channels), state.time, state.step, []
+        values = batch.take(self.channels)
+        last, step = state.time, state.step
         *stator, angle = (complex(*pair) for pair in state.vectors.tolist())
-        turn, a, b = (
-            cmath.rect(1, self.grid_step),
-            complex(*self.machine[:2]),
-            float(self.machine[2]),
-        )
-        rows = batch.times.tolist(), _pairs(values).tolist(), values[:, 9].tolist()
+        turn = cmath.rect(1, self.grid_step)
+        per_voltage, per_current = complex(*self.machine[:2]), float(self.machine[2])
+        found = []
+        rows = batch.times.tolist(), _pairs(values).tolist(), values[:, _SPEED].tolist()
         for time, seen, speed in zip(*rows, strict=True):
             if last is None or abs((time - last) / SECOND / self.period - 1) >= 0.5:
                 stator, angle = [_UNKNOWN] * 6, _UNKNOWN
@@ -111,13 +105,31 @@ class ObserverBank:
             current, is_, stator[3:] = _track(seen[3:6], [x * turn for x in stator[3:]])
             step = step if math.isnan(speed) else self.rotor_step * speed
             angle *= cmath.rect(1, step)
-            rotor, angle, error = _compare(seen[6:], a * vs + b * is_, angle)
+            modelled = per_voltage * vs + per_current * is_
+            rotor, angle, error = _compare(seen[6:], modelled, angle)
             step += _SPEED_GAIN * error  # it stands in while the speed is missing
             found.append(voltage + current + rotor)
             last = time
         vectors = np.array([*stator, angle]).view(np.float64).reshape(7, 2)
         residuals = np.array(found, dtype=np.complex128).reshape(-1, 9).view(np.float64)
         return residuals, ObserverState(last, vectors, step)
+
+
+def _fit_machine(
+    vs: NDArray[np.complex128], is_: NDArray[np.complex128], rotor_length: Floats
+) -> Floats:
+    """The rotor's angle is unknown, so only the length of its current can be fitted."""
+    from scipy.optimize import least_squares
+
+    cross = vs * is_.conj()
+    terms = np.column_stack([np.abs(vs) ** 2, np.abs(is_) ** 2, 2 * cross.real, -2 * cross.imag])
+    guess = np.linalg.lstsq(terms, rotor_length**2)[0]
+    ratio = math.sqrt(abs(guess[1])) or 1.0
+
+    def misfit(machine: Floats) -> Floats:
+        return np.asarray(np.abs(complex(*machine[:2]) * vs + machine[2] * is_) - rotor_length)
+
+    return np.asarray(least_squares(misfit, [*guess[2:] / ratio, ratio], x_scale="jac").x)
 
 
 def _pairs(rows: Floats) -> NDArray[np.complex128]:

@@ -1,0 +1,1 @@
+"""What a classifier is given: features of the channels, scaled and weighted."""
