@@ -13,6 +13,7 @@ from stream.messages.intake import Arrival, Intake
 from stream.messages.requests import Ack, Forget
 from stream.messages.samples import Reason, RejectedError
 from stream.scoring.assignment import Assignment
+from stream.scoring.casebook import Casebook
 from stream.scoring.cases import Case
 from stream.scoring.fleet import Fleet
 from stream.scoring.turbine_monitor import Record, TurbineMonitor
@@ -43,6 +44,8 @@ class Checkpoints(Protocol):
     def cursors(self) -> dict[tuple[str, str], Cursor]: ...
 
     def records(self) -> dict[tuple[str, str], Record]: ...
+
+    def casebooks(self) -> dict[str, Casebook]: ...
 
     async def commit(self, update: Update) -> None:
         """Return once it is durable, or raise `StaleError`."""
@@ -83,9 +86,7 @@ class Shard:
         async with self._turn:
             stored = self._checkpoints
             self.fleet.assignments = assignments
-            update = self.fleet.restore(
-                stored.cursors(), stored.records(), getattr(stored, "casebooks", dict)()
-            )
+            update = self.fleet.restore(stored.cursors(), stored.records(), stored.casebooks())
             await self._commit(update)
 
     async def _commit(self, update: Update) -> Update:

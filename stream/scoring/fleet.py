@@ -24,8 +24,6 @@ from stream.scoring.turbine import Turbine
 from stream.scoring.turbine_monitor import Record, TurbineMonitor
 from stream.scoring.update import Tally, Update
 
-__all__ = ["Fleet", "Update"]
-
 log = logging.getLogger(__name__)
 
 # A long smoothing window makes a large state, which is copied for each row that is scored at once.
@@ -88,9 +86,6 @@ class Fleet:
         """Those that have had a sample."""
         found = self._turbines.get(turbine)
         return [monitor for monitor in found.monitors if monitor.record.samples] if found else []
-
-    def watches_of(self, turbine: str) -> list[TurbineMonitor]:
-        return self.monitors_of(turbine)
 
     def casebook_of(self, turbine: str) -> Casebook | None:
         found = self._turbines.get(turbine)

@@ -59,14 +59,16 @@ class Turbine:
         update.results.append((monitor, outcome.rows))
         update.readings.append(readings)
         update.add_record(self.name, monitor.name, monitor.record, outcome.changes)
-        book, times = self.casebook, outcome.rows["time"]
-        if outcome.signs:
-            for time, signs in zip(times, outcome.signs, strict=True):
-                update.add_cases(book, book.follow(monitor, previous, time, signs, now))
-                previous = time
-        elif book.cases:  # the first quiet sample ends what lasted, and the last lets it lapse
-            for time in {times[0]: None, times[-1]: None}:
-                update.add_cases(book, book.follow(monitor, previous, time, (), now))
+        book, times, signs = self.casebook, outcome.rows["time"], outcome.signs
+        if not (signs or book.cases):
+            return
+        # Of a quiet stretch, the first sample ends what lasted, and the last lets a case lapse.
+        telling = {0, len(times) - 1, *signs, *(row + 1 for row in signs)} - {len(times)}
+        for row in sorted(telling):
+            before = times[row - 1] if row else previous
+            update.add_cases(
+                book, book.follow(monitor, before, times[row], signs.get(row, ()), now)
+            )
 
     def start_run(self, source: str, time: int, update: Update, now: float) -> None:
         """A source begins a new run at a time. If that lies in the past, it is a replay."""

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 # Seconds for which a peak or a past alarm stays in the metrics: several scrapes' worth.
 MEMORY = 120.0
 _LASTING = 6  # samples; the odd bad reading is no reason to send anyone up a tower
+_SIGN_COLUMNS = ("alarm", "watch", "stopped", "sensor_faults")
 
 Rows: TypeAlias = dict[str, list[Any]]  # the columns of some results, and their `time`
 
@@ -87,7 +88,7 @@ class Record(Struct, omit_defaults=True):
     time: int = 0  # of the latest sample
     received: float = 0.0  # the worker's clock at the latest sample
     latest: dict[str, Any] = field(default_factory=dict)  # its result
-    scored: dict[str, Any] = field(default_factory=dict)  # the latest result that has a score
+    earlier: dict[str, Any] = field(default_factory=dict, name="scored")  # see `scored`
     causes: list[dict[str, Any]] = field(default_factory=list)  # of the latest sample of an alarm
     sensors: dict[str, tuple[str, int]] = field(default_factory=dict)  # fault, and samples of it
     sensors_since: dict[str, int] = field(default_factory=dict)
@@ -106,13 +107,18 @@ class Record(Struct, omit_defaults=True):
     def in_alarm(self) -> bool:
         return bool(self.latest.get("alarm"))
 
+    @property
+    def scored(self) -> dict[str, Any]:
+        """The latest result that has a score."""
+        return self.latest if self.latest.get("status") == OK else self.earlier
+
 
 class Outcome(Struct, gc=False):
     """What one batch gave."""
 
     rows: Rows
     changes: list[AlarmChange]
-    signs: list[list[Sign]] | None  # of each row, or None if no row has any
+    signs: dict[int, list[Sign]]  # of the rows that have any
 
 
 class TurbineMonitor:
@@ -210,7 +216,7 @@ class TurbineMonitor:
         if not record.samples:
             self._log_remarks()
         changes = self._with_missed_change(rows, results.changes)
-        signs = self._follow_signs(rows, changes) if self._has_signs(rows) else None
+        signs = self._follow_signs(rows, changes)
         self.remember(state)
         if "unknown" in rows.get("baseline", ()) and record.latest.get("baseline") != "unknown":
             log.warning("%r does not know the healthy baseline of %r.", self.name, self.turbine)
@@ -248,7 +254,7 @@ class TurbineMonitor:
         record = self.record
         changes = end_alarm(record, reason)
         self._keep(self.assignment.model.start(self.turbine))
-        record.scored = {}
+        record.earlier = {}
         record.sensors = {}
         record.sensors_since = {}
         record.coverage = Coverage(record.coverage.unscored, record.coverage.blindness)
@@ -273,27 +279,19 @@ class TurbineMonitor:
         detail = _row(rows, 0) | {"alarm": 1} if began_in_alarm else {"reason": "new model"}
         return [AlarmChange(rows["time"][0], began_in_alarm, detail), *changes]
 
-    def _has_signs(self, rows: Rows) -> bool:
-        return (
-            1 in rows["alarm"]
-            or 1 in rows.get("watch", ())
-            or 1 in rows.get("stopped", ())
-            or any(rows.get("sensor_faults", ()))
-            or bool(self.record.sensors)
-        )
-
-    def _follow_signs(self, rows: Rows, changes: list[AlarmChange]) -> list[list[Sign]]:
+    def _follow_signs(self, rows: Rows, changes: list[AlarmChange]) -> dict[int, list[Sign]]:
+        raised = [rows[name] for name in _SIGN_COLUMNS if name in rows and any(rows[name])]
+        signs: dict[int, list[Sign]] = {}
+        if not (raised or self.record.sensors):
+            return signs
         likely_faults = {change.time: change.detail.get("likely_fault") for change in changes}
-        signs = []
-        for values in zip(*rows.values(), strict=True):
-            result = dict(zip(rows, values, strict=True))
-            time = result["time"]
-            if result["alarm"]:
-                result = _without_nan(result)
-            found = signs_in(result, time, self.assignment.model, likely_faults.get(time) or "")
-            if self.record.sensors or result.get("sensor_faults"):
+        for row, (time, *flags) in enumerate(zip(rows["time"], *raised, strict=True)):
+            if self.record.sensors or any(flags):
+                result, fault = _row(rows, row), likely_faults.get(time) or ""
+                found = signs_in(result, time, self.assignment.model, fault)
                 found += self._follow_sensors(result, time)
-            signs.append(found)
+                if found:
+                    signs[row] = found
         return signs
 
     def _follow_sensors(self, result: dict[str, Any], time: int) -> list[Sign]:
@@ -313,11 +311,13 @@ class TurbineMonitor:
     def _follow_results(self, rows: Rows) -> None:
         record, statuses = self.record, rows["status"]
         record.time = rows["time"][-1]
-        record.latest = _row(rows, -1)
         if statuses[-1] == OK:
-            record.scored = record.latest
+            record.earlier = {}
         elif OK in statuses:
-            record.scored = _row(rows, -1 - statuses[::-1].index(OK))
+            record.earlier = _row(rows, -1 - statuses[::-1].index(OK))
+        else:
+            record.earlier = record.scored
+        record.latest = _row(rows, -1)
         record.samples += len(statuses)
         record.exceedances += sum(rows.get("exceeds", ()))
         if "lost_mwh" in rows:
@@ -365,16 +365,16 @@ class TurbineMonitor:
 def end_alarm(record: Record, reason: str) -> list[AlarmChange]:
     """Drop the latest result. An active alarm is cleared, so that subscribers hear of its end."""
     changes = [AlarmChange(record.time, False, {"reason": reason})] if record.in_alarm else []
+    record.earlier = record.scored
     record.latest = {}
     return changes
 
 
 def _row(rows: Rows, row: int) -> dict[str, Any]:
-    return _without_nan({name: column[row] for name, column in rows.items() if name != "time"})
-
-
-def _without_nan(result: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: None if type(value) is float and math.isnan(value) else value
-        for name, value in result.items()
-    }
+    """One result, with None for NaN."""
+    result = {}
+    for name, column in rows.items():
+        value = column[row]
+        result[name] = None if type(value) is float and math.isnan(value) else value
+    del result["time"]
+    return result

@@ -1,10 +1,8 @@
 """What a turn of scoring gives: the changes to store, and the counts of what was of no use."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from types import SimpleNamespace
-from typing import Any
 
 from monitors.core.protocol import AlarmChange, Readings
 from monitors.vibration.waveform import FLAWS
@@ -27,9 +25,6 @@ class Alarm:
     kind: str
     change: AlarmChange
 
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self, self.change))
-
 
 @dataclass
 class Update:
@@ -51,12 +46,6 @@ class Update:
         """Those whose state has changed."""
         keyed = {turbine for turbine, _ in [*self.cursors, *self.records]}
         return keyed | self.casebooks.keys() | self.forgotten
-
-    @property
-    def watches(self) -> list[Any]:
-        return [
-            SimpleNamespace(turbine=t, monitor=m, record=r) for (t, m), r in self.records.items()
-        ]
 
     def add_record(
         self, turbine: str, monitor: str, record: Record, changes: Iterable[AlarmChange] = ()

@@ -73,9 +73,11 @@ class Samples(msgspec.Struct):
         extremes = {
             name: _extremes(column) for name, column in self.named().items() if is_numeric(column)
         }
-        outline = Outline(extremes, _means(readings).astype("<f4").tobytes())
+        means = _means(readings)
+        outline = Outline(extremes, means.astype("<f4").tobytes())
         columns = zlib.compress(msgspec.msgpack.encode(self.columns), _QUICKEST)
-        packed = _pack_readings(readings, self._step(in_alarm=extremes["alarm"][1] > 0))
+        step = self._step(in_alarm=any(self.named()["alarm"]))
+        packed = _pack_readings(readings[:, ::step], means[1], step)
         return msgspec.msgpack.encode(outline), columns, msgspec.msgpack.encode(packed)
 
     def _step(self, in_alarm: bool) -> int:
@@ -109,17 +111,17 @@ def unpack_channel(content: bytes, layout: Layout, channel: str) -> tuple[int, F
     return packed.step, centre + scale * values.astype(np.float64)
 
 
-def _pack_readings(readings: Floats, step: int) -> _PackedReadings:
+def _pack_readings(readings: Floats, mean_expected: Floats, step: int) -> _PackedReadings:
     """Each value is kept as its distance from the mean expected one, to three digits.
 
     So 71.23 °C keeps its hundredths, and a reading of −9999 beside it takes none away.
     """
     observed, expected = readings
-    centre = np.nan_to_num(_means(readings)[1]).astype(np.float32)
+    centre = np.nan_to_num(mean_expected).astype(np.float32)
     usual = _largest(expected)
     largest = np.where(np.isnan(usual), _largest(observed), usual)
     scale = np.where(largest > 0, largest, 1.0).clip(1e-30, 1e30).astype(np.float32)
-    values = ((readings[:, ::step] - centre) / scale).clip(-_LARGEST_HALF, _LARGEST_HALF)
+    values = ((readings - centre) / scale).clip(-_LARGEST_HALF, _LARGEST_HALF)
     frame = np.array([centre, scale], dtype="<f4")
     return _PackedReadings(step, frame.tobytes(), values.astype("<f2").tobytes())
 

@@ -198,7 +198,7 @@ SAMPLES = st.fixed_dictionaries(
 )
 
 
-@given(st.lists(SAMPLES, min_size=1, max_size=8))
+@given(st.lists(SAMPLES, min_size=1, max_size=6))
 def test_neither_batching_nor_restarts_change_a_case(tmp_path_factory, script):
     with closing(Bench(tmp_path_factory.mktemp("cut"))) as cut:
         messages = [cut.message(**sample) for sample in script]

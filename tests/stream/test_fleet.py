@@ -189,3 +189,13 @@ def test_a_redelivered_repair_does_not_reset_twice(fleet):
     update = deliver(fleet, [*worn[:5], repair, *worn[5:], repair], NOW)
     assert [alarm.change.active for alarm in update.alarms] == [True]
     assert len(update.results) == 2
+
+
+def test_the_latest_rejections_are_kept_with_their_reasons(fleet):
+    for number in range(300):
+        feed(fleet, [b"{"], f"windwatch/T{number}/scada")
+        feed(fleet, [sample(BATCH, 0)], "windwatch/WT7/scada")
+    newest, *others = fleet.tally.rejections()
+    assert (newest.reason, newest.turbine, newest.count) == ("no_monitor", "WT7", 300)
+    assert "They take 'T*', 'T1'" in newest.detail
+    assert [one.topic for one in others] == [f"windwatch/T{n}/scada" for n in range(299, 100, -1)]

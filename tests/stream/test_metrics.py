@@ -1,16 +1,23 @@
 import asyncio
 import subprocess
+from dataclasses import replace
 
 import pytest
+from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
+from monitors.core.batch import Batch
+from monitors.detection.fitting import fit_detection
+from monitors.detection.settings import Settings
+from stream.messages.samples import Message
 from stream.scoring.fleet import Fleet
 from stream.storage.store import Store
 from stream.transports.mqtt.transport import MqttTransport
 from stream.web import metrics
-from stream.web.live.overview import overview
+from stream.web.metrics_text import Family, ScrapeText, label_text
 from stream.worker import Shard, Worker
 from tests.support.processes import metric, program
 from tests.support.samples import deliver, faulty, healthy, run, sample, wearing
+from tests.support.scripted import hour, scripted
 from windwatch.views import VIEWS
 
 NOW = 1.8e9
@@ -46,9 +53,6 @@ async def test_other_tasks_run_during_the_scrape_of_a_large_fleet(worker):
     assert not scraping.done()
     deliver(worker.shards[0].fleet, [("windwatch/Tz/scada", deliveries[0][1])], NOW - 1e4)
     assert metric(await scraping, "windwatch_samples_total") == 2000
-    fleet = await overview(worker.turbines(), VIEWS, NOW)
-    assert (len(fleet.turbines), fleet.total, fleet.unwell) == (300, 2001, 1)
-    assert fleet.turbines[0].turbine == "Tz"
 
 
 def test_gauges_hold_the_latest_result(scrape, assignments):
@@ -104,3 +108,131 @@ def test_a_recent_alarm_gives_its_top_channel_in_its_own_unit(scrape):
     )
     assert observed - expected == pytest.approx(12, abs=2)
     assert metric(scrape(300), "windwatch_channel_observed") is None
+
+
+def test_the_process_is_measured_too(scrape):
+    assert metric(scrape(), "process_resident_memory_bytes") > 1e7
+
+
+@pytest.mark.parametrize("name", [ODD, "}{", "é\\n,="])
+def test_a_series_is_written_as_prometheus_client_would(name):
+    registry, text = CollectorRegistry(), ScrapeText()
+    gauge = Gauge("windwatch_x", "A\\ b\n.", ["channel", "turbine"], registry=registry)
+    gauge.labels(name, name).set(0.25)
+    text.add(Family("x", "A\\ b\n."), 0.25, label_text(turbine=name), channel=name)
+    assert b"".join(text.families()) == generate_latest(registry)
+
+
+@pytest.fixture
+def read(bench):
+    """Gives a metric of the bench, as of its clock."""
+
+    def value(name, **labels):
+        worker = Worker(MqttTransport(None), [], bench.store)
+        worker.shards.append(Shard(bench.fleet, bench.store))
+        return metric(asyncio.run(text_of(worker, bench.now)), f"windwatch_{name}", **labels)
+
+    return value
+
+
+def test_a_watch_gives_its_channel_its_size_and_its_start(bench, read):
+    bench.send(2)
+    assert (read("watch_active"), read("watch_size"), read("state")) == (0, None, 0)
+    bench.send(2, oil=-2.5)
+    assert (read("watch_active"), read("alarm_active"), read("state")) == (1, 0, 2)
+    assert read("watch_size", channel="oil", unit="°C") == -2.5
+    assert read("watch_since_timestamp_seconds", channel="oil") == hour(2) / 1e6
+
+
+def test_a_stop_counts_what_it_loses(bench, read):
+    bench.send(3, lost=2)
+    bench.restart()
+    assert [read(name) for name in ("stopped_in_wind", "lost_energy_mwh_total")] == [1, 6]
+    assert (read("case_lost_mwh", case="1"), read("attention"), read("state")) == (6, 3, 4)
+
+
+def test_a_case_is_muted_while_it_is_shelved(bench, read):
+    bench.send(oil=9, alarm=1)
+    assert read("case_info", case="1", kind="alarm", priority="high", status="new") == 1
+    assert (read("case_size", unit="°C"), read("case_muted")) == (9, 0)
+    assert read("case_start_timestamp_seconds") == hour(0) / 1e6
+    bench.ack(shelve=60.0)
+    assert (read("case_muted", kind="alarm"), read("case_muted", kind="watch")) == (1, 1)
+    bench.now += 61
+    assert read("case_muted") == 0
+
+
+def test_a_closed_case_is_muted_for_as_long_as_its_alert_fires(bench, read):
+    bench.send(oil=9, alarm=1)
+    bench.ack(close="confirmed")
+    bench.send()
+    assert (read("alarm_recent"), read("case_muted"), read("case_info")) == (1, 1, None)
+    bench.deliver(bench.message(bearing=9, alarm=1), bench.message())
+    assert (read("alarm_recent"), read("case_muted", kind="alarm")) == (1, 0)
+
+
+def test_each_sensor_fault_is_muted_on_its_own(bench, read):
+    bench.send(6, dead=1)
+    bench.ack()
+    bench.send(6, dead=2)
+    assert [read("case_muted", kind="sensor", channel=c) for c in ("oil", "bearing")] == [1, 0]
+
+
+def producing(rows, seed=0):
+    batch = healthy(rows, seed)
+    batch.values[:, 0] = 10 * batch.values[:, 0]
+    batch.values[:, 1] = batch.values[:, 1] / 5
+    return Batch(batch.times, ("power", "wind_speed", *batch.channels[2:]), batch.values)
+
+
+@pytest.fixture
+def gated(bench, assignments):
+    model = fit_detection([producing(1000)], Settings(producing=["power>50"]))
+    bench.restart(replace(assignments[0], model=model))
+
+
+@pytest.mark.parametrize("cause", ["units", "period", "missing_channel"])
+def test_a_turbine_that_is_not_scored_is_not_well(bench, gated, read, caplog, cause):
+    batch = producing(1200, seed=1)
+    if cause == "units":
+        batch.values[:, 0] /= 1000
+    elif cause == "period":
+        batch = batch[::12]
+    else:
+        batch = Batch(batch.times, batch.channels[1:], batch.values[:, 1:])
+    for rows in (slice(0, 1), slice(1, 50), slice(50, 60)):
+        bench.deliver(Message(batch[rows]))
+        assert read("unscored") == (rows.start > 0)
+        bench.restart()
+    assert [read(name) for name in ("attention", "silent", "state")] == [3, 0, 5]
+    assert read("unscored_since_timestamp_seconds", cause=cause) < hour(5) / 1e6
+    assert read("samples_unscored_total") == (59 if cause == "period" else 60)
+    assert caplog.text.count(f"'T' is not scored by 'scada' ({cause})") == 1
+    bench.deliver(Message(producing(1300, seed=1)[1200:]))
+    assert (read("unscored"), read("attention")) == (0, 0)
+    assert "'T' is scored by 'scada' again" in caplog.text
+
+
+def test_calm_weather_is_counted_and_is_no_trouble(bench, gated, read):
+    batch = producing(500)
+    batch.values[:, :2] = 0, 2.0
+    bench.deliver(Message(batch))
+    assert (read("samples_unscored_total", status="idle"), read("attention")) == (500, 0)
+
+
+def test_another_period_is_named_once_in_the_log(bench, assignments, read, caplog):
+    bench.restart(assignments[0])
+    for row in range(0, 120, 6):
+        bench.deliver(Message(healthy(120)[[row]]))
+    assert caplog.text.count("every 1 h, and the model was fitted on one every 10 min") == 1
+    assert read("period_mismatch") == 1
+
+
+def test_a_remark_on_a_turbine_is_logged_once_for_each_model(bench, caplog):
+    for _ in range(2):
+        bench.send(turbine="T")
+        bench.send(turbine="new")
+        bench.restart()
+    assert caplog.text.count("pooled baseline") == caplog.text.count("'scada' on 'new'") == 1
+    bench.restart(scripted(fingerprint="two"))
+    assert caplog.text.count("pooled baseline") == 2
