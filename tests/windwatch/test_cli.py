@@ -1,3 +1,5 @@
+import re
+import shutil
 import subprocess
 import sys
 
@@ -6,15 +8,23 @@ import pytest
 from monitors.core.batch import Batch
 from tests.support.commands import windwatch
 from tests.support.samples import faulty, healthy, wearing, write_csv
+from windwatch.cli import COMMANDS
 from windwatch.service.config import load_config
 
 
+@pytest.fixture(scope="module")
+def made_once(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+    write_csv(folder / "healthy.csv", T1=healthy())
+    write_csv(folder / "run.csv", T1=wearing())
+    windwatch("fit", folder / "healthy.csv", "-o", folder / "a.model")
+    return folder
+
+
 @pytest.fixture(autouse=True)
-def files(tmp_path, monkeypatch):
+def _files(made_once, tmp_path, monkeypatch):
+    shutil.copytree(made_once, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    write_csv(tmp_path / "healthy.csv", T1=healthy())
-    write_csv(tmp_path / "run.csv", T1=wearing())
-    windwatch("fit", "healthy.csv", "-o", "a.model")
 
 
 def test_help_imports_nothing_heavy():
@@ -23,6 +33,58 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "pandas", "aiohttp", "paho", "sklearn", "river"}
+
+
+@pytest.mark.parametrize("command", [name for names in COMMANDS.values() for name in names])
+def test_help_has_an_example_and_nothing_cut_off_or_raw(command):
+    text = windwatch(*command.split(), "--help").out
+    assert re.search(rf"\nExample:\n(  .*\n)*  windwatch {command}", text)
+    assert not re.search(r"<[a-z]+(\[\w+\])?>|\[default:|x>=|<=x", text)
+    summary = " ".join(text.split("\n\n")[1].split())
+    assert f"{command} {summary}" in " ".join(windwatch("--help").out.split())
+
+
+def test_the_everyday_options_of_fit_come_first():
+    text = windwatch("fit", "--help").out
+    everyday = text.partition("\nOptions:\n")[2].partition("\n\n")[0]
+    flags = re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", everyday)
+    assert flags[:2] == ["--output", "--context"]
+    assert len(flags) <= 8
+
+
+def test_warnings_and_descriptions_name_flags():
+    program = """
+import logging, sys, windwatch.cli
+from monitors.detection.model import DetectionModel
+def describe(model):
+    logging.warning("Try `clear_after`, and see `top_channel`.")
+    return ["Give `context`."]
+DetectionModel.describe = describe
+windwatch.cli.main()"""
+    command = [sys.executable, "-c", program, "fit", "healthy.csv", "-o", "b.model"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "Try --clear-after, and see `top_channel`." in done.stderr
+    assert "Give --context." in done.stdout
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "fit healthy.csv --exclude-events mine.csv -o mine.csv",
+        "score a.model healthy.csv --join mine.csv -o mine.csv",
+        "score a.model healthy.csv mine.csv -o ./mine.csv",
+        "score a.model . -o mine.csv",
+        "rul fit run.csv --channel-map mine.csv -o mine.csv",
+        "faults evaluate healthy.csv --labels mine.csv --report mine.csv",
+        "report a.model healthy.csv --compare mine.csv -o mine.csv",
+        "history --state . -o windwatch.sqlite",
+    ],
+)
+def test_no_command_writes_to_a_file_that_it_reads(command, tmp_path):
+    mine = tmp_path / command.split()[-1]
+    mine.write_text("start,end\n")
+    assert "is an input" in windwatch(*command.split(), status=2).err
+    assert mine.read_text() == "start,end\n"
 
 
 def test_score_writes_the_published_columns():
@@ -65,6 +127,9 @@ def test_a_recording_that_lacks_a_channel_is_refused_with_the_difference(tmp_pat
         ("fit healthy.csv -o healthy.csv/m", "Cannot write"),
         ("fit healthy.csv -o m --alpha 5", "--alpha is 5"),
         ("fit healthy.csv -o m --components many", "--components is 'many'"),
+        ("fit healthy.csv -o m --alpha 0.01,0.02", "`windwatch validate` tries several"),
+        ("validate healthy.csv --smooth 2,x", "--smooth is '2,x'. Give a whole number."),
+        ("broker --port 70000", "--port is '70000'"),
         ("fit healthy.csv -o m --components 0", "--components is 0"),
         ("fit healthy.csv -o m --method pcb", "Choose from"),
         ("fit healthy.csv -o m --smooth 0", "--smooth is 0"),
