@@ -31,7 +31,7 @@ MODELS = Path(__file__).resolve().parents[1] / "fixtures" / "v1"
 KINDS = ("whitened", "power-curve", "calibrated-rul", "rul", "svm", "bayesian")
 ROUTES = ("/", "/metrics", "/healthz", "/readyz")
 # Their keys are names from the data, and no part of the interface.
-NAMED_BY_DATA = ("turbines", "channels", "runs", "faults")
+NAMED_BY_DATA = ("turbines", "channels", "runs", "faults", "values")
 
 
 def commands(group=None, prefix=""):
@@ -159,7 +159,7 @@ def service():
     worker = f"monitor --broker mqtt://127.0.0.1:{broker} --config farm.toml --port {port}"
     with _running(f"broker --port {broker}"), _running(worker):
         _wait(lambda: _get(port, "/readyz"))
-        alarm = _send_samples(broker)
+        topics = _exchange_messages(broker)
         _wait(lambda: len(re.findall("(?m)^windwatch_samples_total.* 60", _metrics(port))) == 6)
         _wait(lambda: "waveforms_flagged_total{" in _metrics(port))
         _wait(lambda: "messages_rejected_total{" in _metrics(port))
@@ -169,18 +169,23 @@ def service():
     return {
         "routes": routes,
         "metrics": metrics,
-        "topics": {alarm.topic: " ".join(sorted(set(_key_paths(json.loads(alarm.payload)))))},
+        "topics": topics,
         "history": headers("history --alarms", "history", *histories),
     }
 
 
-def _send_samples(broker):
-    """Gives the first message about the detection model's alarm."""
-    alarms = []
+def _exchange_messages(broker):
+    """Send samples, and give the keys of what the worker and the commands publish, by topic."""
+    heard = {}
+
+    def hear(client, _, message):
+        keys = " ".join(sorted(set(_key_paths(json.loads(message.payload)))))
+        heard.setdefault(message.topic, keys)
+
     client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-    client.on_message = lambda client, _, message: alarms.append(message)
+    client.on_message = hear
     client.connect("127.0.0.1", broker)
-    client.subscribe("windwatch/whitened/alarm", 1)
+    client.subscribe([("windwatch/whitened/alarm", 1), ("windwatch/sent/+", 1)])
     client.loop_start()
     try:
         for kind in KINDS:
@@ -194,8 +199,15 @@ def _send_samples(broker):
                 client.publish(f"windwatch/{kind}/{source}", json.dumps(sample), 1)
         client.publish("windwatch/whitened/scada", "no sample", 1).wait_for_publish(60)
         np.save("flat.npy", np.zeros(20_000))
-        printed(f"replay flat.npy --rate 20000 --broker mqtt://127.0.0.1:{broker}")
-        return _wait(lambda: alarms)[0]
+        for command in (
+            "replay flat.npy --rate 20000",
+            "replay whitened.csv --turbine sent --rows 0:1",
+            "replay rul.csv --turbine sent --rows 0:1 --source vibration",
+            "repair sent",
+        ):
+            printed(f"{command} --broker mqtt://127.0.0.1:{broker}")
+        _wait(lambda: len(heard) == 4)
+        return dict(sorted(heard.items()))
     finally:
         client.disconnect()
         client.loop_stop()

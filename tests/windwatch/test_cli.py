@@ -175,7 +175,7 @@ def test_a_configuration_assigns_models_relative_to_itself(tmp_path):
         ('[[monitor]]\nmodel = "a.model"\n[[gateway]]\ntopic = "a/x{turbine}"', "is no pattern"),
         ('[[monitor]]\nmodel = "a.model"\n[[gateway]]\ntopic = "a/+"', "Name the turbine once"),
         ("[[monitor]\n", "line 1"),
-        ("", "missing required field `monitor`"),
+        ("", "it has no [[monitor]]"),
     ],
 )
 def test_a_bad_configuration_is_refused(tmp_path, text, message):

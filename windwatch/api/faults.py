@@ -8,11 +8,11 @@ from monitors.core.protocol import Model
 from monitors.diagnosis import fitting, updating
 from monitors.diagnosis.labels import Labelled
 from monitors.diagnosis.settings import FaultSettings
-from monitors.evaluation.faults import Verdict
+from monitors.evaluation.faults import FaultEvaluation
 from replay.selection import Selection
 from windwatch.api.public import public
 from windwatch.api.sources import ModelOrFile, Tables, open_detector, open_model, sources_of
-from windwatch.modelling.fault_evaluation import judge_faults
+from windwatch.modelling.fault_evaluation import evaluate_classifier
 from windwatch.options.definition import pick
 from windwatch.options.faults import FaultOptions, HealthyRows, Split
 from windwatch.options.results import LabelledOptions
@@ -48,8 +48,7 @@ def fit_faults(
     >>> "blocked cooling" in set(scores["fault"])
     True
     """
-    dataset, _ = _training_data(recordings, detector, options)
-    return fitting.fit_faults(dataset)
+    return fitting.fit_faults(_training_data(recordings, detector, options))
 
 
 @public
@@ -120,27 +119,26 @@ def evaluate_faults(
     >>> list(result["faults"])
     ['blocked cooling']
     """
-    return asdict(verdict_on(recordings, detector, split, healthy_rows, options))
+    return asdict(evaluation_of(recordings, detector, split, healthy_rows, options))
 
 
-def verdict_on(
+def evaluation_of(
     tables: Sequence[Tables],
     detector: ModelOrFile | None,
     split: str,
     healthy_rows: int | None,
     options: FaultOptions,
-) -> Verdict:
-    dataset, streams = _training_data(tables, detector, options)
-    return judge_faults(dataset, streams, split, healthy_rows)
+) -> FaultEvaluation:
+    return evaluate_classifier(_training_data(tables, detector, options), split, healthy_rows)
 
 
 def _training_data(
     tables: Sequence[Tables], detector: ModelOrFile | None, options: FaultOptions
-) -> tuple[fitting.FaultDataset, list[Labelled]]:
+) -> fitting.FaultDataset:
     settings, model = pick(FaultSettings, options), open_detector(detector)
     streams = _labelled_streams(tables, options, model.channels if model else ())
     giveaways = pick(LabelSources, options).giveaways()
-    return fitting.prepare_dataset(streams, settings, giveaways, model), streams
+    return fitting.prepare_dataset(streams, settings, giveaways, model)
 
 
 def _labelled_streams(

@@ -79,20 +79,20 @@ def evaluate(
         windwatch faults evaluate sim/past.csv --labels sim/past-faults.csv \\
             --until 2023-04-05 --method svm --search 0
     """
-    from windwatch.api.faults import verdict_on
+    from windwatch.api.faults import evaluation_of
     from windwatch.modelling.fault_evaluation import confusion_rows, metric_rows, summary
     from windwatch.reporting.classifier import evaluation
     from windwatch.reporting.page import write_page
     from windwatch.tables.inspection import aligned
 
-    verdict = verdict_on(recordings, detector, split, healthy_rows, options)
+    result = evaluation_of(recordings, detector, split, healthy_rows, options)
     if report:
         settings = pick(FaultSettings, options)
         title = ", ".join(path.name for path in recordings)
-        write_page(report, title, f"{settings.method} for {settings.task}", evaluation(verdict))
+        write_page(report, title, f"{settings.method} for {settings.task}", evaluation(result))
     if as_json:
-        print_json(asdict(verdict))
+        print_json(asdict(result))
         return
-    say(*summary(verdict))
-    say("", *aligned(metric_rows(verdict)))
-    say("", *aligned(confusion_rows(verdict)))
+    say(*summary(result))
+    say("", *aligned(metric_rows(result)))
+    say("", *aligned(confusion_rows(result)))
