@@ -8,7 +8,8 @@ from aiohttp import web
 
 from monitors.errors import ServiceError
 from stream.scoring.view import Views
-from stream.web.live.routes import LivePage
+from stream.web.access import ACCESS, PageAccess
+from stream.web.live.routes import LivePage, add_safety_headers
 from stream.web.metrics import scrape
 from stream.worker import Worker
 
@@ -18,6 +19,8 @@ async def serve(
     worker: Worker, views: Views, page: LivePage, host: str, port: int
 ) -> AsyncIterator[int]:
     """Serve until the block ends. Gives the port, which the system chooses if `port` is 0."""
+
+    access = PageAccess.of(host)
 
     async def metrics(request: web.Request) -> web.StreamResponse:
         families = await scrape(worker, views, time.time())
@@ -38,7 +41,9 @@ async def serve(
             status=503 if worker.trouble else 200, text=f"{worker.trouble or 'ready'}\n"
         )
 
-    app = web.Application()
+    app = web.Application(middlewares=[access.guard()])
+    app[ACCESS] = access
+    app.on_response_prepare.append(add_safety_headers)
     routes = {"/metrics": metrics, "/healthz": healthz, "/readyz": readyz}
     app.add_routes([*(web.get(path, handler) for path, handler in routes.items()), *page.routes()])
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)

@@ -19,18 +19,17 @@ from monitors.errors import one_of
 from monitors.files.modelfile import save_model
 from replay.publisher import publish
 from stream.scoring.assignment import Assignment
-from stream.scoring.turbine_monitor import Attention
+from stream.scoring.turbine_monitor import Health
 from stream.storage.history import AlarmEvent, History
 from stream.tasks import in_background
 from stream.transports.mqtt.transport import MqttTransport
 from stream.transports.trial_broker import embedded_broker
-from stream.web.live.overview import TurbineSummary, overview
+from stream.web.live.overview import Concern, TurbineSummary, overview
 from stream.worker import Worker
 from windwatch.demo.scenarios import SCENARIOS, Scenario
 from windwatch.service.running import running_worker
-from windwatch.views import VIEWS
 
-_STYLES = {Attention.OK: "", Attention.ALARM: "bold red"}
+_STYLES = {Health.OK: "", Health.ALARM: "bold red", Health.UNSCORED: "magenta"}
 _REFRESH = 0.25  # seconds
 _REPRINT = 5.0  # seconds between tables, where the output is no terminal
 
@@ -72,8 +71,8 @@ async def _show(console: Console, scenario: Scenario, worker: Worker, state: Pat
                 events = history.alarms()
             for event in events[told:]:
                 console.print(_announcement(event), style="bold red" if event.active else "green")
-            fleet = await overview(worker.turbines(), VIEWS, time.time())
-            told, table = len(events), _table(scenario.caption, fleet.turbines)
+            fleet = await overview(worker, time.time())
+            told, table = len(events), fleet_table(scenario.caption, fleet.turbines)
             live.update(table, refresh=True)
             if not console.is_terminal and time.monotonic() - printed > _REPRINT:
                 console.print(table)
@@ -85,20 +84,31 @@ def _announcement(event: AlarmEvent) -> str:
     fields = ("top_channel", "fault") if event.active else ("reason",)
     cause = next(filter(None, map(event.detail.get, fields)), None)
     change = "ALARM raised" if event.active else "alarm cleared"
-    return f"{event.time}  {change}: {event.turbine}, {event.monitor}" + (
-        f" ({cause})" if cause else ""
-    )
+    line = f"{event.time}  {change}: {event.turbine}, {event.monitor}"
+    return f"{line} ({cause})" if cause else line
 
 
-def _table(caption: str, fleet: list[TurbineSummary]) -> Table:
+def fleet_table(caption: str, fleet: list[TurbineSummary]) -> Table:
     title = f"{caption}   {max((one.time for one in fleet), default='')}"
-    table = Table("Turbine", "State", "Life left", "Why", box=None, pad_edge=False, expand=True)
-    table.title, table.title_justify, table.columns[-1].ratio = title, "left", 1
-    table.columns[1].min_width = max(len(level.label) for level in Attention)
+    table = Table(title=title, title_justify="left", box=None, pad_edge=False, expand=True)
+    table.add_column("Turbine")
+    table.add_column("State", min_width=max(len(health.label) for health in Health))
+    table.add_column("Since", min_width=len("2024-03-01 12:00"))
+    table.add_column("Why", ratio=1)
     for one in fleet:
-        cells = one.turbine, one.state, one.life, "; ".join(one.reasons)
-        table.add_row(*map(Text, cells), style=_STYLES.get(one.attention, "yellow"))
+        lasting = [concern for concern in one.concerns if not concern.ended]
+        since = lasting[0].since[:16].replace("T", " ") if lasting else ""
+        reasons = [_reason(concern, one.state) for concern in lasting]
+        if one.life:
+            reasons.append(f"{one.life} of life left")
+        cells = one.turbine, one.state, since, "; ".join(reasons or one.remarks)
+        table.add_row(*map(Text, cells), style=_STYLES.get(one.health, "yellow"))
     return table
+
+
+def _reason(concern: Concern, state: str) -> str:
+    text = concern.text if concern.label == state else f"{concern.label}: {concern.text}"
+    return f"{text}: {concern.lost_mwh:.1f} MWh lost" if concern.lost_mwh else text
 
 
 def _open_browser(url: str) -> None:

@@ -1,18 +1,75 @@
-"""Which turbine needs attention, why, and how long there is."""
+"""The worklist: which turbine needs attention, why, since when, and who has it."""
 
-from collections.abc import Iterable
+import math
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
-from heapq import nsmallest
 from operator import itemgetter
+from typing import Literal, NamedTuple
 
-from monitors.core.clock import format_duration, format_time
-from monitors.core.findings import describe_findings
+from monitors.core.clock import SECOND, format_duration, format_time
 from monitors.core.protocol import OK
-from stream.scoring.turbine_monitor import Attention, TurbineMonitor
-from stream.scoring.view import Views
+from stream.scoring.cases import Case, Priority
+from stream.scoring.turbine_monitor import Health, TurbineMonitor
 from stream.tasks import in_slices
+from stream.worker import Worker
 
-_MOST_SHOWN = 300
+PAGE_SIZE = 50  # turbines
+CASE_LABELS = {
+    "alarm": Health.ALARM.label,
+    "watch": Health.WATCH.label,
+    "sensor": Health.SENSOR.label,
+    "stop": Health.STOPPED.label,
+}
+# A turbine is not called well before its first score. After too long, it is `Health.UNSCORED`.
+NOT_SCORED_YET = "Not scored yet"
+
+# These open no case, as they end when the data or the model is put right.
+_GAP_PRIORITIES = {
+    Health.SILENT: Priority.MEDIUM,
+    Health.UNSCORED: Priority.MEDIUM,
+    Health.STOPPED: Priority.MEDIUM,
+    Health.AGEING: Priority.LOW,
+}
+
+
+class Urgency(NamedTuple):
+    """Sorts the most pressing concern first."""
+
+    put_aside: bool = False  # shelved or closed
+    ended: bool = False
+    priority: int = max(Priority) + 1
+    taken: bool = False
+
+
+_NOTHING = Urgency(put_aside=True, ended=True)
+
+
+@dataclass(frozen=True)
+class Search:
+    """Which turbines to list. An empty field lets all pass."""
+
+    text: str = ""  # each word must be in the turbine's name, or in a case's cause or owner
+    state: str = ""  # a label of `Health`
+    priority: str = ""  # a label of `Priority`
+    status: Literal["", "new", "acknowledged", "shelved", "closed"] = ""  # of any of its cases
+    page: int = 1
+
+
+@dataclass(frozen=True)
+class Concern:
+    """One thing that is the matter with a turbine: a case, or a state that opens none."""
+
+    label: str
+    text: str
+    priority: str
+    since: str = ""
+    duration: str = ""  # up to its end, or to the turbine's latest sample
+    ended: bool = False
+    lost_mwh: float | None = None
+    case: int | None = None
+    status: str = ""
+    owner: str = ""
 
 
 @dataclass(frozen=True)
@@ -20,69 +77,186 @@ class TurbineSummary:
     """One turbine, in words."""
 
     turbine: str
-    attention: Attention
+    health: Health
     state: str
-    reasons: list[str]
+    concerns: list[Concern]  # the most pressing first
+    remarks: list[str]
     life: str
     time: str
 
 
 @dataclass(frozen=True)
 class Overview:
-    turbines: list[TurbineSummary]  # worst first; among equals, the shortest life comes first
+    turbines: list[TurbineSummary]  # one page of those that match, the most pressing first
+    page: int
+    pages: int
+    matching: int
     total: int
     unwell: int
+    states: dict[str, int]  # turbines of the whole fleet by state, the worst first
+    new_cases: int
 
 
-async def overview(turbines: Iterable[list[TurbineMonitor]], views: Views, now: float) -> Overview:
-    ranked = [
-        (-max([watch.attention(now) for watch in some]), _life(some, now), some[0].turbine, some)
-        async for some in in_slices(turbines)
-    ]
-    worst = nsmallest(_MOST_SHOWN, ranked, key=itemgetter(0, 1, 2))
-    shown = [standing(watches, views, now) async for *_, watches in in_slices(worst)]
-    return Overview(shown, len(ranked), sum(1 for level, *_ in ranked if level))
+class TurbineStatus:
+    """What is needed to rank and to find a turbine. Words are made only for those shown."""
+
+    def __init__(self, monitors: list[TurbineMonitor], cases: list[Case], now: float) -> None:
+        self.name = monitors[0].turbine
+        self._monitors, self._now = monitors, now
+        self.cases = sorted(cases, key=self._urgency_of)
+        self.health = max(monitor.health(now) for monitor in monitors)
+        self.state = self.health.label
+        if self.health == Health.OK and not all(monitor.record.scored for monitor in monitors):
+            self.state = NOT_SCORED_YET
+        self._life = min(map(self._life_of, monitors))
+        self._gaps = [(one, gap) for one in monitors if (gap := self._gap_of(one))]
+
+    @property
+    def rank(self) -> tuple[object, ...]:
+        """Lower is more pressing. Among equals, the shorter life and the larger harm come first."""
+        urgency = min(self._urgencies(), default=_NOTHING)
+        is_well = self.state == Health.OK.label
+        lost = sum(case.lost_mwh or 0 for case in self.cases)
+        size = abs(self.cases[0].size or 0) if self.cases and self.cases[0].channel else 0
+        return urgency, -self.health, is_well, self._life, -lost, -size, self.name
+
+    def matches(self, search: Search) -> bool:
+        if search.state and search.state != self.state:
+            return False
+        if search.status and all(case.status(self._now) != search.status for case in self.cases):
+            return False
+        if search.priority and search.priority not in self._priorities():
+            return False
+        if not search.text:
+            return True
+        causes = (" ".join([*case.channels, case.fault, case.owner]) for case in self.cases)
+        text = _searchable(" ".join([self.name, *causes]))
+        return all(word in text for word in _searchable(search.text).split())
+
+    def summary(self) -> TurbineSummary:
+        latest = max(monitor.record.time for monitor in self._monitors)
+        ranked = [
+            (Urgency(priority=_GAP_PRIORITIES[gap]), one) for gap, one in self._gap_concerns()
+        ]
+        ranked += [(self._urgency_of(case), self._concern(case, latest)) for case in self.cases]
+        ranked.sort(key=itemgetter(0))
+        return TurbineSummary(
+            self.name,
+            self.health,
+            self.state,
+            [concern for _, concern in ranked],
+            list(dict.fromkeys(self._remarks())),
+            format_duration(self._life) if math.isfinite(self._life) else "",
+            format_time(latest),
+        )
+
+    def _urgencies(self) -> list[Urgency]:
+        of_gaps = [Urgency(priority=_GAP_PRIORITIES[gap]) for _, gap in self._gaps]
+        return [*map(self._urgency_of, self.cases), *of_gaps]
+
+    def _urgency_of(self, case: Case) -> Urgency:
+        status = case.status(self._now)
+        put_aside = status in ("shelved", "closed")
+        return Urgency(put_aside, not case.lasts, case.priority, taken=status != "new")
+
+    def _gap_of(self, monitor: TurbineMonitor) -> Health | None:
+        """Why a monitor might miss a fault. An alarm is held meanwhile, and must not hide this."""
+        if monitor.is_silent(self._now):
+            return Health.SILENT
+        if not monitor.blindness:
+            return Health.AGEING if monitor.health(self._now) == Health.AGEING else None
+        if monitor.blindness.cause != "stopped":
+            return Health.UNSCORED
+        has_case = any(case.kind == "stop" and case.lasts for case in self.cases)
+        return None if has_case else Health.STOPPED
+
+    def _life_of(self, monitor: TurbineMonitor) -> float:
+        life = monitor.record.scored.get("rul_seconds")
+        return math.inf if life is None or monitor.is_silent(self._now) else float(life)
+
+    def _priorities(self) -> set[str]:
+        return {Priority(urgency.priority).label for urgency in self._urgencies()}
+
+    def _concern(self, case: Case, latest: int) -> Concern:
+        return Concern(
+            CASE_LABELS[case.kind],
+            cause_of(case),
+            case.priority.label,
+            since=format_time(case.start),
+            duration=duration_between(case.start, case.end or latest),
+            ended=not case.lasts,
+            lost_mwh=case.lost_mwh,
+            case=case.number,
+            status=case.status(self._now),
+            owner=case.owner,
+        )
+
+    def _gap_concerns(self) -> list[tuple[Health, Concern]]:
+        """One for each cause, however many monitors it blinds."""
+        by_cause: dict[tuple[Health, str], tuple[Health, Concern]] = {}
+        for monitor, gap in self._gaps:
+            concern = self._gap_concern(monitor, gap)
+            cause = monitor.blindness.cause if monitor.blindness else concern.text
+            by_cause.setdefault((gap, cause), (gap, concern))
+        return list(by_cause.values())
+
+    def _gap_concern(self, monitor: TurbineMonitor, gap: Health) -> Concern:
+        record, blindness = monitor.record, monitor.blindness
+        if gap == Health.SILENT:
+            text, since = f"No {record.source} samples arrive", format_time(record.time)
+            duration = format_duration(round(self._now - record.received))
+        elif blindness:
+            text, since = blindness.explanation, format_time(blindness.since)
+            duration = duration_between(blindness.since, record.time)
+        else:
+            text, since, duration = f"The model {monitor.name} no longer fits", "", ""
+        return Concern(gap.label, text, _GAP_PRIORITIES[gap].label, since, duration)
+
+    def _remarks(self) -> Iterator[str]:
+        for monitor in self._monitors:
+            explained = monitor.blindness.explanation if monitor.blindness else None
+            yield from (remark for remark in monitor.remarks if remark != explained)
+            status = monitor.record.latest.get("status", OK)
+            if status != OK and self.health == Health.OK:
+                yield f"Not scored now: {status.replace('_', ' ')}"
 
 
-def standing(watches: list[TurbineMonitor], views: Views, now: float) -> TurbineSummary:
-    worst_first = sorted(watches, key=lambda watch: -watch.attention(now))
-    level, life = worst_first[0].attention(now), _life(watches, now)
-    reasons = [reason for watch in worst_first for reason in _reasons(watch, views, now)]
-    statuses = (watch.record.latest.get("status", OK) for watch in watches)
-    unscored = [status.replace("_", " ") for status in statuses if status != OK]
-    return TurbineSummary(
-        watches[0].turbine,
-        level,
-        level.label,
-        list(dict.fromkeys(reasons)) or [f"Not scored now: {status}" for status in unscored[:1]],
-        "" if life == float("inf") else format_duration(life),
-        format_time(max(watch.record.time for watch in watches)),
+async def overview(worker: Worker, now: float, search: Search | None = None) -> Overview:
+    search = search or Search()
+    ranked, new_cases = [], 0
+    states: Counter[tuple[Health, str]] = Counter()
+    async for monitors in in_slices(worker.turbines()):
+        turbine = TurbineStatus(monitors, worker.cases_of(monitors[0].turbine), now)
+        states[turbine.health, turbine.state] += 1
+        new_cases += sum(case.status(now) == "new" for case in turbine.cases)
+        if turbine.matches(search):
+            ranked.append((turbine.rank, turbine))
+    ranked.sort(key=itemgetter(0))
+    pages = max(1, math.ceil(len(ranked) / PAGE_SIZE))
+    page = min(max(search.page, 1), pages)
+    shown = ranked[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
+    worst_first = sorted(states, key=lambda state: (-state[0], state[1]))
+    return Overview(
+        turbines=[turbine.summary() for _, turbine in shown],
+        page=page,
+        pages=pages,
+        matching=len(ranked),
+        total=states.total(),
+        unwell=sum(count for (health, _), count in states.items() if health != Health.OK),
+        states={label: states[health, label] for health, label in worst_first},
+        new_cases=new_cases,
     )
 
 
-def _life(watches: list[TurbineMonitor], now: float) -> float:
-    shortest = float("inf")
-    for watch in watches:
-        if (life := watch.record.scored.get("rul_seconds")) is not None and not watch.is_silent(
-            now
-        ):
-            shortest = min(shortest, life)
-    return shortest
+def cause_of(case: Case) -> str:
+    """A stop's own summary would repeat its label and its lost energy."""
+    return "No power, although there is wind" if case.kind == "stop" else case.summary
 
 
-def _reasons(watch: TurbineMonitor, views: Views, now: float) -> list[str]:
-    record, reasons = watch.record, []
-    if watch.in_alarm:
-        reading = f"{watch.monitor}: {views[watch.kind].reading(record.scored)}"
-        cause = describe_findings(record.causes[:1])
-        reasons.append(
-            cause + f", likely {record.alarm_fault}" * bool(record.alarm_fault)
-            if cause
-            else reading
-        )
-    if watch.is_silent(now):
-        reasons.append(f"No {record.source} samples for {format_duration(now - record.received)}")
-    reasons += [f"{name}: {fault.replace('_', ' ')}" for name, fault in watch.sensor_faults.items()]
-    if record.latest.get("ageing"):
-        reasons.append(f"{watch.monitor}: the model no longer fits")
-    return reasons
+def duration_between(start: int, end: int) -> str:
+    return format_duration((end - start) / SECOND) if end > start else ""
+
+
+def _searchable(text: str) -> str:
+    """So that "gearbox oil" finds `Gearbox_Oil_Temp`."""
+    return text.casefold().replace("_", " ")

@@ -1,119 +1,78 @@
-// Polls the worker and redraws. Users' names only ever become text nodes, never markup.
-const POLL_MS = 1000, PATIENCE_MS = 5000;
-const byId = id => document.getElementById(id);
-const when = time => time.slice(0, 19).replace("T", " ");
-const number = value => String(Number(value.toPrecision(4)));
-const linkTo = (id, channel) => "#" + new URLSearchParams(channel ? {id, channel} : {id});
+// Keeps the page up to date with the view that its address names.
+import {address} from "./address.js";
+import {loadPlotly} from "./charts.js";
+import {byId, element, patch} from "./dom.js";
+import {fleetView} from "./fleet.js";
+import {turbineView} from "./turbine.js";
+import {Refusal} from "./worker.js";
 
-function element(tag, properties, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
+const SHORTEST_PAUSE_MS = 1000, LONGEST_PAUSE_MS = 10000;
+const PAUSE_PER_WORK = 10;  // a large fleet is asked for less often, as the worker also has to score
 
-// Changes only what differs, so that a link stays under the finger and a chart keeps its zoom.
-function patch(parent, wanted) {
-  wanted.forEach((fresh, index) => {
-    const old = parent.childNodes[index];
-    if (!old) return parent.append(fresh);
-    if (!fresh.tagName || old.tagName !== fresh.tagName || old.dataset.plot !== fresh.dataset.plot) {
-      if (!old.isEqualNode(fresh)) { purge(old); old.replaceWith(fresh); }
-    } else if (!fresh.dataset.plot) {
-      old.className = fresh.className;
-      if (fresh.href) old.href = fresh.href;
-      patch(old, [...fresh.childNodes]);
-    }
-  });
-  while (parent.childNodes.length > wanted.length) { purge(parent.lastChild); parent.lastChild.remove(); }
-}
+let heard;  // when the worker last answered
+let shown;  // the choices of the view that is on the screen
+let latestTurn = 0, timer;
 
-function purge(node) {
-  for (const plot of [node, ...node.querySelectorAll?.("[data-plot]") ?? []]) {
-    if (plot.dataset?.plot) window.Plotly?.purge(plot);
-  }
-}
-
-const turbineRow = one => element("a", {className: `card turbine level-${one.attention}`, href: linkTo(one.turbine)},
-  element("b", {}, one.turbine),
-  element("span", {className: "state"}, one.state),
-  element("span", {className: "why"}, ...one.reasons.map(reason => element("div", {}, reason))),
-  element("b", {className: "life"}, one.life && `${one.life} left`),
-  element("time", {}, when(one.time)));
-
-const logRow = one => element("a", {className: "entry", href: linkTo(one.turbine, one.channel)},
-  element("time", {}, when(one.time)),
-  element("span", {className: one.active ? "raised" : ""}, one.active ? "Raised" : "Cleared"),
-  element("span", {}, one.turbine, " ", element("small", {}, one.monitor)),
-  element("span", {}, one.detail));
-
-const row = (tag, ...cells) => element("tr", {}, ...cells.map(cell => element(tag, {}, cell)));
-
-const causeTable = (turbine, causes) => element("div", {className: "card"}, element("table", {},
-  row("th", "Top channel", "Observed", "Expected", "Difference"),
-  ...causes.map(({channel, observed, expected}) => row("td",
-    element("a", {href: linkTo(turbine, channel)}, channel), number(observed), number(expected),
-    (observed > expected ? "+" : "") + number(observed - expected)))));
-
-function chartCard(turbine, chart) {
-  const plot = element("div", {});
-  plot.dataset.plot = JSON.stringify([turbine, chart.title]);
-  return element("div", {className: "card"},
-    element("h3", {}, chart.title), element("p", {className: "note"}, chart.about), plot);
-}
-
-const monitorSection = (turbine, one) => element("section", {},
-  element("h2", {}, one.name, " ", element("small", {}, one.reading)),
-  element("div", {}, ...(one.causes.length ? [causeTable(turbine, one.causes)] : [])),
-  ...one.charts.map(chart => chartCard(turbine, chart)));
-
-function headline({turbines, total, unwell}, id) {
-  if (id !== null) return turbines.length ? id : `No samples yet from ${id}`;
-  if (!total) return "Waiting for the first sample";
-  if (!unwell) return total === 1 ? "The turbine is well" : `All ${total} turbines are well`;
-  return `${unwell} of ${total} turbines need${unwell === 1 ? "s" : ""} attention`;
-}
-
-// The fleet needs no charts, so their script is fetched only when a turbine is opened.
-let plotly;
-const loadPlotly = () => plotly ??= new Promise((onload, fail) => document.head.append(
-  element("script", {src: "live/plotly.js", onload, onerror: error => { plotly = null; fail(error); }})));
-
-async function show(data, id) {
-  byId("caption").textContent = data.caption;
-  byId("headline").textContent = headline(data, id);
-  byId("back").hidden = id === null;
-  patch(byId("turbines"), data.turbines.map(turbineRow));
-  const unlisted = data.total - data.turbines.length;
-  byId("unlisted").hidden = !unlisted;
-  byId("unlisted").textContent = `${unlisted} more are no worse off. To open one, add #id=NAME to the address.`;
-  patch(byId("monitors"), data.monitors.map(one => monitorSection(id, one)));
-  patch(byId("alarms"), data.alarms.length ? data.alarms.map(logRow) : [element("p", {className: "note"}, "No alarm so far.")]);
-  const figures = data.monitors.flatMap(one => one.charts.map(chart => chart.figure));
-  if (figures.length) await loadPlotly();
-  document.querySelectorAll("[data-plot]").forEach((plot, index) => {
-    const {data, layout} = figures[index];
-    Plotly.react(plot, data, {...layout, uirevision: 1, dragmode: matchMedia("(hover: hover)").matches && "zoom"},
-      {displayModeBar: false, responsive: true});
-  });
-}
-
-function warn(text, lost) {
-  byId("trouble").textContent = text ?? "";
+function warn(text, isLost) {
+  if (byId("trouble").textContent !== (text ?? "")) byId("trouble").textContent = text ?? "";
   byId("trouble").hidden = !text;
-  document.body.classList.toggle("lost", lost);
+  document.body.classList.toggle("lost", isLost);
 }
 
-let heard;
-for (;;) {
-  const place = location.hash, query = new URLSearchParams(place.slice(1)), id = query.get("id");
-  try {
-    const answer = await fetch(id === null ? "live/fleet" : `live/turbine?${query}`, {signal: AbortSignal.timeout(PATIENCE_MS)});
-    const data = await answer.json();
-    heard = new Date();
-    warn(data.trouble && `The worker is not scoring: ${data.trouble}.`, false);
-    if (place === location.hash) await show(data, id);
-  } catch {
-    warn(`Lost the worker. ${heard ? `This page is as of ${heard.toLocaleTimeString()}. ` : ""}Trying again…`, true);
+function show({data, headline, content}, choices) {
+  const isOtherView = shown && shown.id !== choices.id;
+  const isOtherCase = choices.case && shown?.case !== choices.case;
+  const isOtherPage = shown && choices.page && shown.page !== choices.page;
+  shown = choices;
+  if (isOtherView) patch(byId("view"), []);  // no note or open fold passes to another turbine
+  if (choices.id === undefined) byId("back").href = location.hash || "#";  // keeps the search
+  byId("back").hidden = choices.id === undefined;
+  byId("caption").textContent = data.caption ?? "";
+  if (byId("headline").textContent !== headline) byId("headline").textContent = headline;
+  document.title = `${headline} · Windwatch`;
+  patch(byId("view"), content.flat());
+  // The focus moves only when the visitor has gone somewhere, and never on a refresh.
+  if (isOtherView || isOtherPage) {
+    byId("headline").focus();
+    scrollTo(0, 0);
   }
-  if (place === location.hash) await new Promise(wake => { setTimeout(wake, POLL_MS); onhashchange = wake; });
+  if (isOtherCase) {
+    byId(`case-${choices.case}`)?.focus();
+    byId(`case-${choices.case}`)?.scrollIntoView();
+  }
 }
+
+async function update(turn) {
+  const choices = address();
+  const isFleet = choices.id === undefined;
+  if (!isFleet) loadPlotly().catch(() => {});  // it is asked for again when a chart needs it
+  try {
+    const view = await (isFleet ? fleetView(choices) : turbineView(choices));
+    if (turn !== latestTurn) return;
+    heard = new Date();
+    warn(view.data.trouble && `The worker is not scoring: ${view.data.trouble}.`, false);
+    show(view, choices);
+    await view.shown?.();
+  } catch (error) {
+    if (turn !== latestTurn) return;
+    if (error instanceof Refusal) {
+      const content = [element("p", {class: "card"}, error.message, " ", element("a", {href: "#"}, "Show all turbines"))];
+      show({data: {}, headline: "This view cannot be shown", content}, choices);
+    } else {
+      warn(`Lost the worker. ${heard ? `This page is as of ${heard.toLocaleTimeString()}. ` : ""}Trying again…`, true);
+    }
+  }
+}
+
+async function poll() {
+  const turn = ++latestTurn, began = performance.now();
+  clearTimeout(timer);
+  await update(turn);
+  const pause = Math.max(SHORTEST_PAUSE_MS, PAUSE_PER_WORK * (performance.now() - began));
+  if (turn === latestTurn) timer = setTimeout(poll, Math.min(pause, LONGEST_PAUSE_MS));
+}
+
+addEventListener("submit", event => event.preventDefault());
+addEventListener("hashchange", poll);
+addEventListener("refresh", poll);
+poll();
