@@ -4,30 +4,45 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from grafana_foundation_sdk.builders import dashboard, timeseries
+from grafana_foundation_sdk.builders import dashboard, stat, table, timeseries
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import dashboard as models
 
 from dashboards.panels import SOURCE, alert_list, chart, listing, mappings, number, timeline
-from stream.scoring.turbine_monitor import Attention
+from stream.scoring.turbine_monitor import Health
 from windwatch.views import VIEWS
 
-_COLOURS = ("green", "blue", "yellow", "orange", "red")
-_ATTENTION = {level.value: (level.label, _COLOURS[level]) for level in Attention}
+_COLOURS = {
+    Health.OK: "green",
+    Health.AGEING: "blue",
+    Health.WATCH: "light-yellow",
+    Health.SENSOR: "dark-yellow",
+    Health.STOPPED: "orange",
+    Health.UNSCORED: "purple",
+    Health.SILENT: "gray",
+    Health.ALARM: "red",
+}
+_STATES = {health.value: (health.label, _COLOURS[health]) for health in Health}
 _YES_NO = {1: ("Yes", "green"), 0: ("No", "red")}
 _ONE = 'turbine="$turbine"'
 _STATE_STYLE = {
-    "mappings": mappings(_ATTENTION),
+    "mappings": mappings(_STATES),
     "custom.cellOptions": {"type": "color-background"},
 }
-_TURBINE_LINK = {
-    "links": [
-        {
-            "title": "Open this turbine",
-            "url": "/d/windwatch-turbine?var-turbine=${__data.fields.turbine}&${__url_time_range}",
-        }
-    ]
+_LIVE_PAGE = "http://127.0.0.1:9108/"  # as docker-compose.yml publishes it
+# Unless it is encoded, a name such as "WT #4" ends the address at its "#".
+_ROW_TURBINE = "${__data.fields.turbine:percentencode}"
+_TO_DASHBOARD = {
+    "title": "Its dashboard",
+    "url": f"/d/windwatch-turbine?var-turbine={_ROW_TURBINE}&${{__url_time_range}}",
 }
+_TO_LIVE_PAGE = {
+    "title": "Its live page",
+    "url": f"{_LIVE_PAGE}#id={_ROW_TURBINE}",
+    "targetBlank": True,
+}
+_LINKED = {"turbine": {"links": [_TO_LIVE_PAGE]}}
+_SINCE_STYLE = {"Since": {"unit": "dateTimeAsIso"}}
 
 
 def files() -> dict[str, str]:
@@ -38,8 +53,10 @@ def files() -> dict[str, str]:
 
 
 def _json(board: dashboard.Dashboard) -> str:
-    """Less the defaults that the SDK writes and Grafana 13's schema does not have."""
+    """Less the SDK's defaults that Grafana 13's schema does not have, or that do harm."""
     document = json.loads(JSONEncoder().encode(board.build()))
+    for control in [*document["links"], *document["annotations"].get("list", [])]:
+        del control["placement"]  # it would hide them in a menu
     for panel in document["panels"]:
         panel["options"].pop("footer", None)
     for variable in document["templating"].get("list", []):
@@ -48,7 +65,10 @@ def _json(board: dashboard.Dashboard) -> str:
     return json.dumps(document, sort_keys=True, indent=2) + "\n"
 
 
-def _board(title: str, about: str, panels: Sequence[Any]) -> dashboard.Dashboard:
+def _board(
+    title: str, about: str, panels: Sequence[Any], live_page: str = _LIVE_PAGE
+) -> dashboard.Dashboard:
+    page = dashboard.DashboardLink("Live page").type(models.DashboardLinkType.LINK)
     others = dashboard.DashboardLink("Windwatch").type(models.DashboardLinkType.DASHBOARDS)
     board = (
         dashboard.Dashboard(title)
@@ -56,6 +76,7 @@ def _board(title: str, about: str, panels: Sequence[Any]) -> dashboard.Dashboard
         .description(about)
         .tags(["windwatch"])
         .link(others.tags(["windwatch"]).keep_time(True))
+        .link(page.url(live_page).icon("external link").target_blank(True))
         .tooltip(models.DashboardCursorSync.CROSSHAIR)
         .refresh("5s")
         .time("now-15m", "now")
@@ -73,35 +94,90 @@ def _top_channels(selector: str, by: str) -> dict[str, str]:
     }
 
 
+def _turbines_with(title: str, about: str, metric: str) -> stat.Panel:
+    query = f"sum(max by (turbine) (windwatch_{metric})) or vector(0)"
+    return number(title, about, query, bad_above=1).span(4)
+
+
+def _fleet_counts() -> list[stat.Panel]:
+    turbines = "count(max by (turbine) (windwatch_attention))"
+    return [
+        number("Turbines", "Those that have sent a sample.", turbines).span(4),
+        _turbines_with("In alarm", "Turbines with an active alarm.", "alarm_active"),
+        _turbines_with("On watch", "Turbines with a slow drift.", "watch_active"),
+        _turbines_with("Unscored", "Turbines whose samples cannot be scored.", "unscored"),
+        _turbines_with("Silent", "Turbines that have stopped sending.", "silent"),
+        _turbines_with("Sensor faults", "Turbines with a faulty sensor.", "sensor_fault"),
+    ]
+
+
+def _cases(selector: str) -> table.Panel:
+    """Grafana takes a time in milliseconds."""
+    labels = "turbine, case, priority, kind, channel, status"
+    since = (
+        f"max by ({labels}) (windwatch_case_info{{{selector}}} * on (instance, turbine, case) "
+        "group_left () windwatch_case_start_timestamp_seconds) * 1000"
+    )
+    about = "Click a turbine to acknowledge, shelve or close its cases on the live page."
+    return listing("Cases", about, {"Since": since}, _LINKED | _SINCE_STYLE).no_value("No case")
+
+
+def _watches(selector: str) -> table.Panel:
+    size = f"max by (turbine, channel, unit) (windwatch_watch_size{{{selector}}})"
+    since = (
+        f"(({size}) * 0 + on (turbine, channel) group_left () "
+        "max by (turbine, channel) (windwatch_watch_since_timestamp_seconds)) * 1000"
+    )
+    about = "Channels that have stayed off their expected value for days. They page nobody."
+    columns = {"Size": size, "Since": since}
+    return listing("Watches", about, columns, _LINKED | _SINCE_STYLE).no_value("No watch")
+
+
+def _unscored() -> table.Panel:
+    since = "max by (turbine, monitor, cause) (windwatch_unscored_since_timestamp_seconds) * 1000"
+    about = "They send samples that cannot be scored, so a fault would go unseen."
+    panel = listing("Unscored turbines", about, {"Since": since}, _LINKED | _SINCE_STYLE)
+    return panel.no_value("None")
+
+
+def _stops() -> table.Panel:
+    lost = "max by (turbine) (windwatch_lost_energy_mwh_total)"
+    columns = {
+        "Stopped now": f"max by (turbine) (windwatch_stopped_in_wind) and ({lost} > 0)",
+        "Lost MWh": f"{lost} > 0",
+    }
+    styles: dict[str, Any] = {
+        "Stopped now": {"mappings": mappings({1: ("Yes", "red"), 0: ("No", "green")})},
+        "Lost MWh": {"decimals": 1},
+    }
+    about = "Energy lost by standing still in wind, since the turbine's first sample."
+    return listing("Stops in wind", about, columns, _LINKED | styles).no_value("No stop")
+
+
+def _state(selector: str, by: str) -> str:
+    return f"max by ({by}) (windwatch_state{{{selector}}})"
+
+
 def _fleet() -> dashboard.Dashboard:
-    worst, life = "max by (turbine) (windwatch_attention)", 'windwatch_rul_seconds{bound="median"}'
+    worst, life = _state("", "turbine"), 'windwatch_rul_seconds{bound="median"}'
     turbines = {"State": worst, "Life left": f"min by (turbine) ({life})"}
     styles: dict[str, Any] = {
         "State": _STATE_STYLE,
         "Life left": {"unit": "s"},
-        "turbine": _TURBINE_LINK,
+        "turbine": {"links": [_TO_DASHBOARD, _TO_LIVE_PAGE]},
     }
     causes = _top_channels("", "turbine, channel")
     return _board(
         "Fleet",
         "Which turbine needs attention, why, and how long there is.",
         [
-            number("Turbines", "Those that have sent a sample.", f"count({worst})"),
-            number(
-                "In alarm", "Turbines with an active alarm.", f"sum({worst} == bool 4)", bad_above=1
+            *_fleet_counts(),
+            alert_list(
+                "Firing alerts",
+                "Prometheus' alerts. One leaves this list when its case is acknowledged, shelved "
+                "or closed. A silence only stops its notifications.",
             ),
-            number(
-                "Silent",
-                "Turbines that have stopped sending.",
-                "sum(max by (turbine) (windwatch_silent))",
-                bad_above=1,
-            ),
-            number(
-                "Sensor faults",
-                "Channels that cannot be trusted.",
-                "count(windwatch_sensor_fault) or vector(0)",
-                bad_above=1,
-            ),
+            _cases(""),
             listing(
                 "Turbines, worst first",
                 "Those named sim-… are simulated. Click a name to open it.",
@@ -111,16 +187,16 @@ def _fleet() -> dashboard.Dashboard:
             listing(
                 "Why", "The top channels of recent alarms, in their own units.", causes, styles
             ).no_value("No alarm"),
+            _watches("").span(8),
+            _unscored().span(8),
+            _stops().span(8),
             timeline(
                 "Alarm timeline",
                 "Each turbine's state, by the time of arrival.",
                 worst,
                 "{{turbine}}",
-                _ATTENTION,
+                _STATES,
             ),
-            alert_list(
-                "Firing alerts", "Prometheus' alerts. Silence them under Alerting, Silences."
-            ).span(24),
         ],
     )
 
@@ -146,15 +222,17 @@ def _monitor_charts() -> Iterator[timeseries.Panel]:
 
 
 def _turbine() -> dashboard.Dashboard:
-    state = f"max by (monitor) (windwatch_attention{{{_ONE}}})"
+    state = _state(_ONE, "monitor")
     sensors = {"Faulty": f"max by (channel, fault) (windwatch_sensor_fault{{{_ONE}}})"}
     board = _board(
         "Turbine",
         "One turbine's scores, by the time of arrival. The live page uses the samples' own time.",
         [
             timeline(
-                "State", "What each monitor has made of it.", state, "{{monitor}}", _ATTENTION
+                "State", "What each monitor has made of it.", state, "{{monitor}}", _STATES
             ).height(5),
+            _cases(_ONE).height(5),
+            _watches(_ONE).height(5),
             listing(
                 "Top channels",
                 "Of a recent alarm, in their own units.",
@@ -167,6 +245,7 @@ def _turbine() -> dashboard.Dashboard:
             .height(5),
             *_monitor_charts(),
         ],
+        live_page=f"{_LIVE_PAGE}#id=${{turbine:percentencode}}",
     )
     choice = (
         dashboard.QueryVariable("turbine")
@@ -238,7 +317,7 @@ def _pipeline() -> dashboard.Dashboard:
             ),
             chart(
                 "Rejected messages",
-                "The worker's log says why.",
+                "The live page says which, and why.",
                 {"{{reason}}": growth("messages_rejected", "reason")},
                 "cps",
             ),

@@ -100,6 +100,7 @@ def alert_list(title: str, about: str) -> dashboard.Panel:
         "viewMode": "list",
         "groupMode": "default",
         "maxItems": 30,
+        "showInstances": True,  # or else each alert is a closed fold that names no turbine
         "sortOrder": 3,  # by importance
         "datasource": "Prometheus",
         "alertName": "Windwatch",

@@ -29,8 +29,42 @@ ALERTS = (
             "Check the turbine's gateway and its link to the broker.",
             "Look for rejected messages and skipped samples on the Pipeline dashboard.",
             "After a replay has ended, this is expected.",
+            "If the turbine is retired or its name was a mistake, forget it on the live page.",
         ),
-        silences=("WindwatchSensorFault", "WindwatchModelAgeing"),
+        silences=("WindwatchSensorFault", "WindwatchModelAgeing", "WindwatchTurbineUnscored"),
+        fleet_wide=True,
+    ),
+    Alert(
+        "WindwatchTurbineUnscored",
+        "(windwatch_unscored == 1) * on (instance, turbine, monitor) group_left (cause) "
+        "(windwatch_unscored_since_timestamp_seconds * 0 + 1) unless on (turbine, cause) "
+        'label_replace(windwatch_stopped_in_wind == 1, "cause", "stopped", "", "")',
+        "warning",
+        "{turbine} sends samples that {monitor} cannot score, so a fault would go unseen."
+        "[ The likely cause: {cause}.]",
+        "Samples have kept coming, but none has had a score for too long, and calm weather does "
+        "not explain it. A stop that a power curve has reported is left to that alert.",
+        (
+            "Open the turbine on the live page, which gives the likely cause and since when.",
+            "Units: send each channel in the unit that the model was fitted on, such as kW for MW.",
+            "Period: send samples as often as in training, or fit a model at the new period.",
+            "A missing channel: mend the gateway, or give its new name under `[channels]`.",
+            "If the turbine is parked for a long repair, silence this alert until it is back.",
+        ),
+        fleet_wide=True,
+    ),
+    Alert(
+        "WindwatchPeriodMismatch",
+        "windwatch_period_mismatch == 1",
+        "warning",
+        "{turbine} sends samples at another period than {monitor} was fitted on.",
+        "Means over another period vary by more or by less than the model expects, so it may "
+        "raise false alarms or miss real ones.",
+        (
+            "Open the turbine on the live page, which names both periods.",
+            "If samples come too often, set `assemble` of its `[[gateway]]` to the model's period.",
+            "Or fit a model at the period of the live data, with `--resample`.",
+        ),
         fleet_wide=True,
     ),
     Alert(
@@ -51,7 +85,7 @@ ALERTS = (
         "info",
         "The worker {instance} rejects messages: {reason}.",
         "Messages of the last ten minutes could not be read, or no model was assigned to them.",
-        ("The worker's log gives the topic and the cause of each.",),
+        ("The live page and the worker's log give the topic and the cause of each.",),
     ),
     Alert(
         "WindwatchReloadFailed",
@@ -96,6 +130,27 @@ ALERTS = (
         "The worker {instance} cannot reach its broker, so it watches no turbine.",
         "The connection has been down for a minute.",
         ("Check the broker and the network. The worker reconnects by itself.",),
+        wait="1m",
+    ),
+    Alert(
+        "WindwatchAlarmsUnpublished",
+        "windwatch_alarms_publishable == 0 unless on (instance) windwatch_broker_connected == 0",
+        "warning",
+        "The worker {instance} cannot publish its alarm changes to the broker.",
+        "The broker has refused them for a minute. They are kept, and sent once it takes them.",
+        (
+            "The worker's log names the topic and the broker's reason.",
+            "In the broker's access rules, let the worker's user write to `windwatch/+/alarm`.",
+        ),
+        wait="1m",
+    ),
+    Alert(
+        "WindwatchDeliveryNotGuaranteed",
+        "windwatch_delivery_guaranteed == 0",
+        "warning",
+        "The broker of the worker {instance} keeps no samples while the worker is away.",
+        "The broker grants only QoS 0, so whatever is sent during a restart is lost.",
+        ("Allow QoS 1 for the worker's user at the broker, and restart the worker.",),
         wait="1m",
     ),
     Alert(

@@ -3,8 +3,10 @@ groups:
 - name: windwatch
   rules:
   - alert: WindwatchAnomaly
-    expr: max without (instance) ((windwatch_alarm_recent == 1) * on (instance, turbine, monitor) group_left
-      (channel, fault) windwatch_monitor_info{kind="detection"})
+    expr: max without (instance) (((windwatch_alarm_recent == 1) * on (instance, turbine, monitor) group_left
+      (channel, fault) windwatch_monitor_info{kind="detection"}) unless on (instance, turbine, monitor)
+      windwatch_case_muted{kind="alarm"} == 1 unless on (turbine, channel) ((windwatch_sensor_fault ==
+      1) and on (instance, turbine, monitor, channel) windwatch_case_muted{kind="sensor"} == 1))
     keep_firing_for: 1m
     labels:
       severity: warning
@@ -16,8 +18,24 @@ groups:
         its sensor and any recent work first. If related channels move together or keep rising, have that
         component inspected. If a repair or a new setting explains it, refit with the bad period excluded.
       runbook: docs/runbooks.md#windwatchanomaly
+  - alert: WindwatchSlowDrift
+    expr: max without (instance) ((windwatch_watch_size and on (instance, turbine, monitor) windwatch_watch_active
+      == 1) unless on (instance, turbine, monitor) windwatch_case_muted{kind="watch"} == 1)
+    keep_firing_for: 1m
+    labels:
+      severity: info
+    annotations:
+      summary: '{{ $labels.turbine }} is on watch: {{ $labels.channel }} has stayed off its expected value
+        for days.'
+      description: 'The difference is too small or too slow for an alarm, so nobody is paged. A failing
+        bearing or a fouling cooler often begins like this. Open the turbine, and see whether the difference
+        is growing or has levelled off. If the neighbours show the same, suspect the season, and refit
+        with it included. If it began with a step, look in the service log for a new sensor or setting.
+        If it grows, have the component checked at the next visit: grease, filter, fan.'
+      runbook: docs/runbooks.md#windwatchslowdrift
   - alert: WindwatchSensorFault
-    expr: max without (instance) (windwatch_sensor_fault == 1)
+    expr: max without (instance) ((windwatch_sensor_fault == 1) unless on (instance, turbine, monitor,
+      channel) windwatch_case_muted{kind="sensor"} == 1)
     keep_firing_for: 1m
     labels:
       severity: warning
@@ -29,7 +47,9 @@ groups:
         it is mended, a fault that shows only in this channel goes unseen.
       runbook: docs/runbooks.md#windwatchsensorfault
   - alert: WindwatchModelAgeing
-    expr: max without (instance) (windwatch_model_ageing == 1)
+    expr: max without (instance) ((windwatch_model_ageing == 1) unless on (turbine) (((windwatch_alarm_recent
+      == 1) * on (instance, turbine, monitor) group_left (channel, fault) windwatch_monitor_info{kind="detection"})
+      and on (instance, turbine, monitor) windwatch_case_muted{kind="alarm"} == 1))
     keep_firing_for: 1m
     labels:
       severity: info
@@ -41,8 +61,10 @@ groups:
         takes it up by itself.'
       runbook: docs/runbooks.md#windwatchmodelageing
   - alert: WindwatchUnderperformance
-    expr: max without (instance) ((windwatch_alarm_recent == 1) * on (instance, turbine, monitor) group_left
-      (channel, fault) windwatch_monitor_info{kind="power-curve"})
+    expr: max without (instance) (((windwatch_alarm_recent == 1) * on (instance, turbine, monitor) group_left
+      (channel, fault) windwatch_monitor_info{kind="power-curve"}) unless on (instance, turbine, monitor)
+      windwatch_case_muted{kind="alarm"} == 1 unless on (turbine) ((windwatch_stopped_in_wind == 1) and
+      on (instance, turbine, monitor) windwatch_case_muted{kind="stop"} == 1))
     keep_firing_for: 1m
     labels:
       severity: warning
@@ -52,21 +74,38 @@ groups:
         for curtailment or derating. Refit with `--curtailed` to leave those out. Compare its anemometer
         with the neighbours'': a high reading looks the same. Look for ice, dirt, and pitch or yaw misalignment.'
       runbook: docs/runbooks.md#windwatchunderperformance
-  - alert: WindwatchShortLife
-    expr: max without (instance) ((windwatch_alarm_recent == 1) * on (instance, turbine, monitor) group_left
-      (channel, fault) windwatch_monitor_info{kind="rul"})
+  - alert: WindwatchStoppedInWind
+    expr: max without (instance) ((windwatch_stopped_in_wind == 1) unless on (instance, turbine, monitor)
+      windwatch_case_muted{kind="stop"} == 1)
     keep_firing_for: 1m
     labels:
       severity: warning
     annotations:
-      summary: '{{ $labels.turbine }} has little life left in {{ $labels.monitor }}.'
+      summary: '{{ $labels.turbine }} stands still although there is wind.'
+      description: For an hour or more it has made no power, in wind for which its power curve gives at
+        least 5% of rated power. This ends when it has produced for half an hour. Read the controller's
+        status log, and find out whether the stop is planned. If the neighbours stand still too, look
+        to the grid, to ice or to a curtailment. To leave out ordered stops, refit with `--curtailed`
+        and their status code.
+      runbook: docs/runbooks.md#windwatchstoppedinwind
+  - alert: WindwatchShortLife
+    expr: max without (instance) (((windwatch_alarm_recent == 1) * on (instance, turbine, monitor) group_left
+      (channel, fault) windwatch_monitor_info{kind="rul"}) unless on (instance, turbine, monitor) windwatch_case_muted{kind="alarm"}
+      == 1)
+    keep_firing_for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.turbine }} has little life left in {{ $labels.monitor }}.{{ if $labels.fault
+        }} The damaged part is likely: {{ $labels.fault }}.{{ end }}'
       description: The median remaining life has fallen under the model's `--alarm-within`. Check that
         the health indicator rises steadily, and has not just stepped. Have the vibration analysed, and
         order parts. Plan by the low bound, not by the median.
       runbook: docs/runbooks.md#windwatchshortlife
   - alert: WindwatchEndOfLife
-    expr: max without (instance) (windwatch_rul_seconds{bound="median"} < ignoring (bound) windwatch_rul_limit_seconds
-      / 4 and ignoring (bound) windwatch_alarm_active == 1)
+    expr: max without (instance) ((windwatch_rul_seconds{bound="median"} < ignoring (bound) windwatch_rul_limit_seconds
+      / 4 and ignoring (bound) windwatch_alarm_active == 1) unless on (instance, turbine, monitor) windwatch_case_muted{kind="alarm"}
+      == 1)
     keep_firing_for: 1m
     labels:
       severity: critical
@@ -76,8 +115,9 @@ groups:
         derating or stopping the turbine. Have it inspected now.
       runbook: docs/runbooks.md#windwatchendoflife
   - alert: WindwatchFaultNamed
-    expr: max without (instance) ((windwatch_alarm_recent == 1) * on (instance, turbine, monitor) group_left
-      (channel, fault) windwatch_monitor_info{kind="classifier"})
+    expr: max without (instance) (((windwatch_alarm_recent == 1) * on (instance, turbine, monitor) group_left
+      (channel, fault) windwatch_monitor_info{kind="classifier"}) unless on (instance, turbine, monitor)
+      windwatch_case_muted{kind="alarm"} == 1)
     keep_firing_for: 1m
     labels:
       severity: warning
@@ -100,8 +140,40 @@ groups:
       description: Nothing has come for three of the model's periods, and for at least five minutes. A
         worker that has lost its broker or its disk reports that instead. Check the turbine's gateway
         and its link to the broker. Look for rejected messages and skipped samples on the Pipeline dashboard.
-        After a replay has ended, this is expected.
+        After a replay has ended, this is expected. If the turbine is retired or its name was a mistake,
+        forget it on the live page.
       runbook: docs/runbooks.md#windwatchturbinesilent
+  - alert: WindwatchTurbineUnscored
+    expr: max without (instance) (((windwatch_unscored == 1) * on (instance, turbine, monitor) group_left
+      (cause) (windwatch_unscored_since_timestamp_seconds * 0 + 1) unless on (turbine, cause) label_replace(windwatch_stopped_in_wind
+      == 1, "cause", "stopped", "", "")) unless on (instance, turbine, monitor) windwatch_case_muted{kind="stop"}
+      == 1)
+    keep_firing_for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.turbine }} sends samples that {{ $labels.monitor }} cannot score, so a fault
+        would go unseen.{{ if $labels.cause }} The likely cause: {{ $labels.cause }}.{{ end }}'
+      description: 'Samples have kept coming, but none has had a score for too long, and calm weather
+        does not explain it. A stop that a power curve has reported is left to that alert. Open the turbine
+        on the live page, which gives the likely cause and since when. Units: send each channel in the
+        unit that the model was fitted on, such as kW for MW. Period: send samples as often as in training,
+        or fit a model at the new period. A missing channel: mend the gateway, or give its new name under
+        `[channels]`. If the turbine is parked for a long repair, silence this alert until it is back.'
+      runbook: docs/runbooks.md#windwatchturbineunscored
+  - alert: WindwatchPeriodMismatch
+    expr: max without (instance) (windwatch_period_mismatch == 1)
+    keep_firing_for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.turbine }} sends samples at another period than {{ $labels.monitor }} was fitted
+        on.'
+      description: Means over another period vary by more or by less than the model expects, so it may
+        raise false alarms or miss real ones. Open the turbine on the live page, which names both periods.
+        If samples come too often, set `assemble` of its `[[gateway]]` to the model's period. Or fit a
+        model at the period of the live data, with `--resample`.
+      runbook: docs/runbooks.md#windwatchperiodmismatch
   - alert: WindwatchSamplesLost
     expr: max without (instance) (max without (instance) (windwatch_samples_missed_total > 0) unless max
       without (instance) (windwatch_samples_missed_total > 0) <= max without (instance) (max_over_time(windwatch_samples_missed_total[5m]
@@ -122,7 +194,7 @@ groups:
     annotations:
       summary: 'The worker {{ $labels.instance }} rejects messages: {{ $labels.reason }}.'
       description: Messages of the last ten minutes could not be read, or no model was assigned to them.
-        The worker's log gives the topic and the cause of each.
+        The live page and the worker's log give the topic and the cause of each.
       runbook: docs/runbooks.md#windwatchmessagesrejected
   - alert: WindwatchReloadFailed
     expr: windwatch_config_loaded == 0
@@ -166,6 +238,27 @@ groups:
       description: The connection has been down for a minute. Check the broker and the network. The worker
         reconnects by itself.
       runbook: docs/runbooks.md#windwatchbrokerdown
+  - alert: WindwatchAlarmsUnpublished
+    expr: windwatch_alarms_publishable == 0 unless on (instance) windwatch_broker_connected == 0
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: The worker {{ $labels.instance }} cannot publish its alarm changes to the broker.
+      description: The broker has refused them for a minute. They are kept, and sent once it takes them.
+        The worker's log names the topic and the broker's reason. In the broker's access rules, let the
+        worker's user write to `windwatch/+/alarm`.
+      runbook: docs/runbooks.md#windwatchalarmsunpublished
+  - alert: WindwatchDeliveryNotGuaranteed
+    expr: windwatch_delivery_guaranteed == 0
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: The broker of the worker {{ $labels.instance }} keeps no samples while the worker is away.
+      description: The broker grants only QoS 0, so whatever is sent during a restart is lost. Allow QoS
+        1 for the worker's user at the broker, and restart the worker.
+      runbook: docs/runbooks.md#windwatchdeliverynotguaranteed
   - alert: WindwatchStoreFailing
     expr: windwatch_store_writable == 0
     for: 1m

@@ -1,23 +1,27 @@
 """The shipped rules under promtool, and the shipped routing under a real Alertmanager."""
 
 import json
+import re
 import subprocess
+import time
 import urllib.request
 
 import pytest
 import yaml
 
 from dashboards.alerting import ALERTS
+from tests.support.commands import windwatch
 from tests.support.compose import Stack
 from tests.support.processes import ROOT, program, wait_for
+from tests.support.samples import faulty, healthy, write_csv
 
 RULES = ROOT / "dashboards/prometheus/rules.yml"
 WORKER = {"instance": "w:9108"}
-WATCH = WORKER | {"turbine": "T1", "monitor": "m"}
-MOVED = WATCH | {"instance": "other:9108"}
+MONITOR = WORKER | {"turbine": "T1", "monitor": "m"}
+MOVED = MONITOR | {"instance": "other:9108"}
 
 
-def series(name, values, labels=WATCH, **more):
+def series(name, values, labels=MONITOR, **more):
     text = ",".join(f'{label}="{value}"' for label, value in (labels | more).items())
     return {"series": f"{name}{{{text}}}", "values": values}
 
@@ -40,6 +44,20 @@ def life(seconds):
     ]
 
 
+def watch(active):
+    size = series("windwatch_watch_size", "-4x30", channel="oil", unit="°C")
+    return [series("windwatch_watch_active", active), size]
+
+
+def unscored(cause):
+    since = series("windwatch_unscored_since_timestamp_seconds", "9x30", cause=cause)
+    return [series("windwatch_unscored", "1x30"), since]
+
+
+def muted(kind, values="1x30", **more):
+    return series("windwatch_case_muted", values, kind=kind, **more)
+
+
 def simple(name, firing, quiet, labels):
     return [series(name, firing, labels)], [series(name, quiet, labels)], labels
 
@@ -49,7 +67,7 @@ def partitions(owned):
     return [total, series("windwatch_partitions_owned", owned, WORKER)]
 
 
-OIL = WATCH | {"channel": "oil"}
+OIL = MONITOR | {"channel": "oil"}
 # For each alert: what fires it at minute 30, what does not, the alert's labels, and its summary.
 CASES = {
     "WindwatchAnomaly": (
@@ -70,17 +88,44 @@ CASES = {
         OIL | {"fault": "icing"},
         "T1 shows the signs of icing, according to m.",
     ),
-    "WindwatchEndOfLife": (life(200), life(300), WATCH, "T1 is about to fail in m."),
+    "WindwatchEndOfLife": (life(200), life(300), MONITOR, "T1 is about to fail in m."),
     "WindwatchSensorFault": (
         *simple("windwatch_sensor_fault", "1x30", "1x20 stale", OIL | {"fault": "frozen"}),
         "T1 has a sensor fault on oil: frozen.",
     ),
+    "WindwatchSlowDrift": (
+        *(watch("1x30"), watch("1x20 0x10"), OIL | {"unit": "°C"}),
+        "T1 is on watch: oil has stayed off its expected value for days.",
+    ),
+    "WindwatchStoppedInWind": (
+        *simple("windwatch_stopped_in_wind", "1x30", "1x20 0x10", MONITOR),
+        "T1 stands still although there is wind.",
+    ),
+    "WindwatchTurbineUnscored": (
+        unscored("units"),
+        [*unscored("stopped"), series("windwatch_stopped_in_wind", "1x30", monitor="power")],
+        MONITOR | {"cause": "units"},
+        "T1 sends samples that m cannot score, so a fault would go unseen. "
+        "The likely cause: units.",
+    ),
+    "WindwatchPeriodMismatch": (
+        *simple("windwatch_period_mismatch", "1x30", "1x20 stale", MONITOR),
+        "T1 sends samples at another period than m was fitted on.",
+    ),
+    "WindwatchAlarmsUnpublished": (
+        *simple("windwatch_alarms_publishable", "1x20 0x10", "1x29 0", WORKER),
+        "The worker w:9108 cannot publish its alarm changes to the broker.",
+    ),
+    "WindwatchDeliveryNotGuaranteed": (
+        *simple("windwatch_delivery_guaranteed", "0x30", "1x30", WORKER),
+        "The broker of the worker w:9108 keeps no samples while the worker is away.",
+    ),
     "WindwatchModelAgeing": (
-        *simple("windwatch_model_ageing", "1x30", "0x30", WATCH),
+        *simple("windwatch_model_ageing", "1x30", "0x30", MONITOR),
         "The model m no longer fits T1.",
     ),
     "WindwatchTurbineSilent": (
-        *simple("windwatch_silent", "1x30", "0x30", WATCH),
+        *simple("windwatch_silent", "1x30", "0x30", MONITOR),
         "T1 has stopped sending samples for m.",
     ),
     "WindwatchSamplesLost": (
@@ -168,7 +213,7 @@ def test_a_turbine_that_moves_keeps_its_one_alert(unseen, tmp_path):
     """It leaves its worker after 1000 s, with an alarm and with samples that it lost long ago."""
     inputs = [
         series(f"windwatch_{name}", values.format(value), labels, **more)
-        for labels, values in [(WATCH, "{}x200 stale"), (MOVED, f"_x{201 + unseen} {{}}x200")]
+        for labels, values in [(MONITOR, "{}x200 stale"), (MOVED, f"_x{201 + unseen} {{}}x200")]
         for name, value, more in [
             ("alarm_recent", 1, {}),
             ("monitor_info", 1, {"kind": "detection"}),
@@ -185,6 +230,56 @@ def test_a_stalled_worker_is_reported_and_not_its_silent_turbines(cause, tmp_pat
     promtool_passes(tmp_path, [counted(inputs, {200: 1}), counted([*inputs, elsewhere], {200: 2})])
 
 
+def firing(inputs, names):
+    """A test of which alerts fire at minute 30."""
+    check = {
+        "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
+        "eval_time": "30m",
+        "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in names],
+    }
+    return {"interval": "1m", "input_series": inputs, "promql_expr_test": [check]}
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("WindwatchAnomaly", "alarm"),
+        ("WindwatchUnderperformance", "alarm"),
+        ("WindwatchShortLife", "alarm"),
+        ("WindwatchEndOfLife", "alarm"),
+        ("WindwatchFaultNamed", "alarm"),
+        ("WindwatchSlowDrift", "watch"),
+        ("WindwatchStoppedInWind", "stop"),
+        ("WindwatchSensorFault", "sensor"),
+    ],
+)
+def test_an_alert_ends_while_its_own_case_is_taken_and_no_longer(name, kind, tmp_path):
+    inputs, own = CASES[name][0], {"channel": "oil"} if kind == "sensor" else {}
+    others = [
+        muted(kind, turbine="T2", **own),
+        muted(kind, monitor="another", **own),
+        muted("sensor", channel="gear"),
+        muted("watch" if kind == "alarm" else "alarm"),
+    ]
+    tests = [
+        firing([*inputs, muted(kind, **own)], []),
+        firing([*inputs, muted(kind, "1x28 0 0", **own)], [name]),
+        firing([*inputs, *others], [name]),
+    ]
+    promtool_passes(tmp_path, tests)
+
+
+def test_taking_a_case_lets_loose_no_alert_that_it_had_silenced(tmp_path):
+    anomaly, taken = alarm("1x30", "detection"), muted("sensor", channel="oil")
+    sensor, ageing = CASES["WindwatchSensorFault"][0], CASES["WindwatchModelAgeing"][0]
+    tests = [
+        firing([*anomaly, *ageing, muted("alarm")], []),
+        firing([*anomaly, *sensor, taken], []),
+        firing([*anomaly, taken], ["WindwatchAnomaly"]),  # the sensor has been mended
+    ]
+    promtool_passes(tmp_path, tests)
+
+
 def test_one_cause_sends_one_notification(processes, tmp_path):
     stack = Stack(tmp_path / "stack", processes)
     stack.up("alertmanager")
@@ -199,13 +294,14 @@ def test_one_cause_sends_one_notification(processes, tmp_path):
         ("WindwatchAnomaly", "", "T6", "oil"): True,
         ("WindwatchModelAgeing", "", "T6", ""): False,
     }
+    watched = ("WindwatchSlowDrift", "", "T7", "oil")
     names = ("alertname", "instance", "turbine", "channel")
     alerts = [
         {
             "labels": {n: v for n, v in zip(names, key, strict=True) if v},
             "annotations": {"summary": key[2]},
         }
-        for key in notified
+        for key in [watched, *notified]
     ]
     url = f"http://127.0.0.1:{stack.ports['9093']}/api/v2/alerts"
     request = urllib.request.Request(
@@ -222,3 +318,50 @@ def test_one_cause_sends_one_notification(processes, tmp_path):
     assert held == {key[0] + key[2] for key in notified if not notified[key]}
     groups = json.loads(stack.get("9093", "/api/v2/alerts/groups?inhibited=false"))
     assert [len(g["alerts"]) for g in groups if "Silent" in g["labels"]["alertname"]] == [2]
+    assert [g["receiver"]["name"] for g in groups if "Drift" in g["labels"]["alertname"]] == [
+        "watches"
+    ]
+    assert "T7" not in processes.log("notifications")
+
+
+@pytest.mark.timeout(400)
+def test_an_acknowledged_case_stops_repeating_and_a_shelved_one_comes_back(processes, tmp_path):
+    """Under the shipped rules and routing, with only their waits cut to seconds."""
+    stack = Stack(tmp_path / "stack", processes)
+    for file, wait in [
+        ("/etc/alertmanager/alertmanager.yml", r"(group_wait|group_interval|repeat_interval)"),
+        ("/etc/prometheus/prometheus.yml", r"(scrape_interval|evaluation_interval)"),
+        ("/etc/prometheus/rules.yml", r"(keep_firing_for)"),
+    ]:
+        stack.path(file).write_text(
+            re.sub(rf"{wait}: \w+", r"\1: 1s", stack.path(file).read_text())
+        )
+    model = stack.path("/farm/scada.model")
+    windwatch("fit", write_csv(tmp_path / "healthy.csv", T=healthy()), "-o", model)
+    stack.path("/farm/windwatch.toml").write_text('[[monitor]]\nmodel = "scada.model"\n')
+    stack.path("prepare.up").touch()
+    stack.up("prometheus", "worker")
+    broker = f"mqtt://127.0.0.1:{stack.ports['1883']}"
+    turbines = dict.fromkeys(["acknowledged", "shelved", "untouched"], faulty(200))
+    recording = write_csv(tmp_path / "farm.csv", **turbines)
+    windwatch("replay", recording, "--broker", broker, "--speed", "max")
+
+    def sent(turbine, status="firing"):
+        return processes.log("notifications").count(f"{status} WindwatchAnomaly: {turbine}")
+
+    def stay_quiet_while_the_untouched_one_repeats(*quiet):
+        before, repeats = list(map(sent, quiet)), sent("untouched")
+        wait_for(lambda: sent("untouched") >= repeats + 2, "two more repeats")
+        assert list(map(sent, quiet)) == before
+
+    wait_for(lambda: min(map(sent, turbines)) >= 2, "each to repeat")
+    windwatch("ack", "acknowledged", "--broker", broker)
+    windwatch("ack", "shelved", "--broker", broker, "--shelve", "1h")
+    wait_for(lambda: sent("acknowledged", "resolved") and sent("shelved", "resolved"), "their end")
+    stay_quiet_while_the_untouched_one_repeats("acknowledged", "shelved")
+
+    acknowledged, shelved, began = sent("acknowledged"), sent("shelved"), time.monotonic()
+    windwatch("ack", "shelved", "--broker", broker, "--shelve", "5s")
+    wait_for(lambda: sent("shelved") > shelved, "the shelved case to come back")
+    assert time.monotonic() - began >= 5
+    assert sent("acknowledged") == acknowledged

@@ -1,6 +1,7 @@
 """All that can be checked of the dashboards without a Grafana server."""
 
 import json
+import re
 import subprocess
 
 import pytest
@@ -111,3 +112,34 @@ def test_a_visitor_lands_on_the_fleet_read_only_and_can_reach_a_turbine():
     assert grafana["environment"]["GF_AUTH_ANONYMOUS_ORG_ROLE"] == "Viewer"
     (variable,) = BOARDS["turbine"]["templating"]["list"]
     assert f"/d/{BOARDS['turbine']['uid']}?var-{variable['name']}=" in json.dumps(BOARDS["fleet"])
+
+
+def panel(board, title):
+    (found,) = (one for one in BOARDS[board]["panels"] if one["title"] == title)
+    return found
+
+
+def test_firing_alerts_name_their_turbines_on_the_first_screen():
+    alerts = panel("fleet", "Firing alerts")
+    assert alerts["options"]["showInstances"] is True
+    assert alerts["gridPos"]["y"] <= 4
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_links_encode_a_turbines_name_and_hide_in_no_menu(name):
+    text = json.dumps(BOARDS[name])
+    for url in re.findall(r'"url": "([^"]*)"', text):
+        for variable in re.findall(r"\$\{([^}]*)\}", url):
+            assert variable.endswith(":percentencode") or variable == "__url_time_range"
+    assert "inControlsMenu" not in text
+
+
+@pytest.mark.parametrize("title", ["Cases", "Watches", "Unscored turbines", "Stops in wind"])
+def test_a_panel_leads_to_the_turbines_live_page(title):
+    (published,) = SERVICES["worker"]["ports"]
+    page = f"http://{published.rpartition(':')[0]}/#id=${{__data.fields.turbine:percentencode}}"
+    assert page in json.dumps(panel("fleet", title)["fieldConfig"]["overrides"])
+
+
+def test_grafana_keeps_the_plugins_of_its_image():
+    assert SERVICES["grafana"]["environment"]["GF_PLUGINS_PREINSTALL_AUTO_UPDATE"] == "false"
