@@ -1,4 +1,5 @@
-# `docker compose up` monitors a simulated farm. docs/stack.md shows how to add your own turbines.
+# `docker compose up` monitors a simulated farm. For your own turbines, see docs/stack.md:
+# their settings go in .env and in a folder of yours, so this file needs no change.
 name: windwatch
 
 x-windwatch: &windwatch
@@ -59,7 +60,7 @@ services:
       - sh
       - -ec
       - |
-        windwatch simulate -o /demo
+        windwatch simulate -o /demo --turbines 8
         sed 's/sim-/sim-cluster-/' /demo/scada.csv > /demo/cluster.csv
         windwatch fit /demo/healthy.csv -o /demo/scada.model --producing 'power>50' \
           --context wind_speed --context power --context rotor_speed --context ambient_temp
@@ -75,15 +76,22 @@ services:
     command:
       - windwatch
       - monitor
-      - --broker=mqtt://mosquitto:1883
+      - --broker=${WINDWATCH_BROKER:-mqtt://mosquitto:1883}
       - --config=/farm/windwatch.toml
       - --state=/state
       - --host=0.0.0.0
       - --port=9108
     restart: unless-stopped
     ports: ["127.0.0.1:9108:9108"]
+    environment:
+      # The address in `ports`. While that is this machine alone, the page writes with no token.
+      WINDWATCH_PUBLISHED_ON: 127.0.0.1
+      # These are passed on if they are set, in the shell or in .env.
+      WINDWATCH_HOSTS:
+      WINDWATCH_TOKEN:
+      WINDWATCH_PASSWORD:
     volumes:
-      - ./farm:/farm:ro
+      - ${WINDWATCH_FARM:-./farm}:/farm:ro
       - demo:/demo:ro
       - state:/state
     depends_on:
@@ -146,7 +154,7 @@ services:
       - --port=9108
     restart: unless-stopped
     volumes:
-      - ./farm:/farm:ro
+      - ${WINDWATCH_FARM:-./farm}:/farm:ro
       - demo:/demo:ro
       - /state  # a volume of its own for each replica
     depends_on:
@@ -155,6 +163,15 @@ services:
       nats-3: {condition: service_healthy}
       prepare: {condition: service_completed_successfully}
     healthcheck: *worker-health
+
+  # Tells Prometheus where the replicas are. Were Prometheus to look them up itself, it would
+  # also do so without this profile, and log each failure.
+  cluster-discovery:
+    <<: *windwatch
+    profiles: [cluster]
+    command: [python, /deploy/discover.py, "cluster-worker:9108", /targets/cluster.json]
+    restart: unless-stopped
+    volumes: ["./deploy:/deploy:ro", "targets:/targets"]
 
   cluster-replay:
     <<: *replay
@@ -182,6 +199,7 @@ services:
     volumes:
       - ./dashboards/prometheus:/etc/prometheus:ro
       - prometheus:/prometheus
+      - targets:/targets:ro
     depends_on:
       alertmanager: {condition: service_healthy}
     healthcheck:
@@ -190,8 +208,21 @@ services:
 
   alertmanager:
     image: prom/alertmanager:v0.34.0
+    # Alertmanager reads a single file, so your receivers are joined to the generated routing.
+    entrypoint:
+      - sh
+      - -ec
+      - |
+        if [ -f /farm/receivers.yml ]; then
+          sed '/^receivers:/,$$d' /etc/alertmanager/alertmanager.yml
+          sed '/^---/d' /farm/receivers.yml
+        else
+          cat /etc/alertmanager/alertmanager.yml
+        fi > /alertmanager/joined.yml
+        exec "$$0" "$$@"
+      - alertmanager
     command:
-      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --config.file=/alertmanager/joined.yml
       - --storage.path=/alertmanager
       - --web.listen-address=0.0.0.0:9093
       - --web.external-url=http://127.0.0.1:9093
@@ -200,6 +231,7 @@ services:
     ports: ["127.0.0.1:9093:9093"]
     volumes:
       - ./dashboards/alertmanager:/etc/alertmanager:ro
+      - ${WINDWATCH_FARM:-./farm}:/farm:ro
       - alertmanager:/alertmanager
     depends_on:
       notifications: {condition: service_healthy}
@@ -222,7 +254,7 @@ services:
         - import urllib.request; urllib.request.urlopen("http://127.0.0.1:9095/")
 
   grafana:
-    image: grafana/grafana:13.2.0
+    image: grafana/grafana:13.2.4
     restart: unless-stopped
     ports: ["127.0.0.1:3000:3000"]
     environment:
@@ -231,6 +263,8 @@ services:
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/fleet.json
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+      # Or else each start replaces the image's Prometheus plugin with the newest one.
+      GF_PLUGINS_PREINSTALL_AUTO_UPDATE: "false"
     volumes:
       - ./dashboards/grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
       - ./dashboards/grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
@@ -252,3 +286,5 @@ volumes:
   nats-3:
   prometheus:
   state:
+  targets:  # in memory, so that no address outlives the stack
+    driver_opts: {type: tmpfs, device: tmpfs}

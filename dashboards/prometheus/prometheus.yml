@@ -14,10 +14,8 @@ scrape_configs:
   - job_name: windwatch
     static_configs:
       - targets: ["worker:9108"]
-  # Compose gives each replica an address under the service's name.
+  # Only the cluster profile writes a file here: see deploy/discover.py.
   - job_name: windwatch-cluster
-    dns_sd_configs:
-      - names: [cluster-worker]
-        type: A
-        port: 9108
+    file_sd_configs:
+      - files: [/targets/*.json]
         refresh_interval: 5s

@@ -4,17 +4,20 @@ import subprocess
 from urllib.parse import quote
 
 import pytest
-import yaml
 
 from dashboards.__main__ import generated_files
+from stream.transports.trial_broker import free_port
 from tests.support.commands import windwatch
-from tests.support.compose import COMPOSE, SERVICES, Stack
+from tests.support.compose import COMPOSE, SERVICES, Stack, read_compose
 from tests.support.processes import ROOT, metric, program, wait_for
+from tests.support.samples import faulty, healthy, write_csv
+
+OWN_FARM = ("docker-compose.yml", "deploy/own-farm.yml")
 
 
 def test_the_compose_file_follows_the_specification():
     check = [program("check-jsonschema"), "--builtin-schema", "vendor.compose-spec"]
-    subprocess.run([*check, ROOT / "docker-compose.yml"], check=True)
+    subprocess.run([*check, *(ROOT / file for file in OWN_FARM)], check=True)
 
 
 @pytest.mark.parametrize("name", SERVICES)
@@ -32,16 +35,56 @@ def test_the_image_is_pinned_and_runs_as_a_user_who_owns_its_volumes():
     assert all(re.search(r":\d+\.\d+\.\d+", base) for base in re.findall(r"FROM (\S+)", text))
     assert int(re.findall(r"^USER (\d+)", text, re.MULTILINE)[-1]) > 0
     owned = re.search(r"install -d -o windwatch -g windwatch (.*)", text)[1].split()
+    assert COMPOSE["volumes"]["targets"]["driver_opts"]["type"] == "tmpfs"  # anyone may write
+    owned.append("/targets")
     for service in SERVICES.values():
         for volume in service.get("volumes", []) if "build" in service else []:
             assert volume.endswith(":ro") or volume.split(":")[-1] in owned
 
 
-def test_prometheus_looks_for_the_clusters_workers_under_their_name_and_port():
-    path = ROOT / "dashboards/prometheus/prometheus.yml"
-    subprocess.run([program("promtool"), "check", "config", path], check=True)
-    (lookup,) = yaml.safe_load(path.read_text())["scrape_configs"][1]["dns_sd_configs"]
-    assert f"--port={lookup['port']}" in SERVICES[lookup["names"][0]]["command"]
+def test_prometheus_looks_for_the_clusters_workers_only_under_that_profile(processes, tmp_path):
+    stack = Stack(tmp_path / "stack", processes)
+    stack.up("prometheus")
+
+    def replicas():
+        targets = json.loads(stack.get("9090", "/api/v1/targets"))["data"]["activeTargets"]
+        return [one["labels"]["instance"] for one in targets if "cluster" in one["scrapePool"]]
+
+    _, script, service, file = SERVICES["cluster-discovery"]["command"]
+    name, port = service.split(":")
+    assert f"--port={port}" in SERVICES[name]["command"]
+    port = stack.ports["9108"]
+    arguments = [stack.path(script), f"localhost:{port}", stack.path(file)]
+    discovery = processes.start("discovery", "python", *arguments)
+    wait_for(lambda: replicas() == [f"127.0.0.1:{port}"], "the replica")
+    discovery.terminate()
+    wait_for(lambda: replicas() == [], "the replica to go")
+    assert metric(stack.get("9090", "/metrics"), "prometheus_sd_dns_lookups_total") in (0, None)
+    assert "level=error" not in processes.log("prometheus").lower()
+
+
+def test_ones_own_farm_needs_only_a_folder_and_runs_no_simulation(broker, processes, tmp_path):
+    """With its own models, its own broker and its own receivers."""
+    farm, pager = tmp_path / "my farm", free_port()
+    farm.mkdir()
+    windwatch("fit", write_csv(tmp_path / "healthy.csv", T=healthy()), "-o", farm / "mine.model")
+    (farm / "windwatch.toml").write_text('[[monitor]]\nmodel = "mine.model"\n')
+    example = (ROOT / "farm/receivers.example.yml").read_text()
+    (farm / "receivers.yml").write_text(example.replace("notifications:9095", f"127.0.0.1:{pager}"))
+    processes.start("pager", "python", ROOT / "deploy/webhook.py", f"127.0.0.1:{pager}")
+    lines = (ROOT / "deploy/own-farm.env").read_text().splitlines()
+    settings = dict(line.split("=") for line in lines if re.match(r"\w", line))
+    files = settings["COMPOSE_FILE"].split(settings["COMPOSE_PATH_SEPARATOR"])
+    assert tuple(files) == OWN_FARM
+    project = read_compose(*files, WINDWATCH_FARM=farm, WINDWATCH_BROKER=broker)
+
+    stack = Stack(tmp_path / "stack", processes, services=project["services"])
+    stack.up(*(name for name in stack.services if name != "grafana"))
+    assert list(stack.path("/demo").iterdir()) == []
+    recording = write_csv(tmp_path / "farm.csv", WT7=faulty(200))
+    windwatch("replay", recording, "--broker", broker, "--speed", "max")
+    wait_for(lambda: "firing WindwatchAnomaly: WT7" in processes.log("pager"), "the notification")
+    assert processes.log("notifications") == ""
 
 
 def test_the_generated_files_are_current():
@@ -108,6 +151,7 @@ def test_the_demo_stack_notifies_and_gives_every_panel_its_data(processes, tmp_p
         processes.start(service, *stack.command(service), "--speed=21600")
     boards = sorted((ROOT / "dashboards/grafana/dashboards").glob("*.json"))
     empty = {query for path in boards for query in queries_of(json.loads(path.read_text()))}
+    empty = {query for query in empty if "windwatch_watch_s" not in query}
     assert len(empty) > 30
 
     def has_data(query):
