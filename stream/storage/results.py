@@ -61,6 +61,7 @@ class ResultWriter:
         self._db = db
         self._layouts = Layouts(db)
         self._series: dict[tuple[str, str, str], int] = {}
+        self._filled: dict[int, int] = {}  # of the next block, by series
         self._recent: list[tuple[Any, ...]] = []  # to be inserted together
 
     def batches(self) -> int:
@@ -106,7 +107,9 @@ class ResultWriter:
         layout = Layout(tuple(rows), readings.channels if readings else ())
         columns, received = list(rows.values()), monitor.record.received
         # With the series' id added, the turbines of a fleet do not all fill a block at once.
-        if (monitor.record.samples + series) % BLOCK < count:
+        filled = self._filled.get(series, (monitor.record.samples - count + series) % BLOCK) + count
+        self._filled[series] = filled % BLOCK
+        if filled >= BLOCK:
             self._pack_recent(series)
         if count < BLOCK:
             contents = msgspec.msgpack.encode(columns), recent_readings(readings)

@@ -2,15 +2,21 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from monitors.core.batch import Batch
+from monitors.core.clock import parse_time
+from monitors.errors import InputError
 from monitors.files.modelfile import load_model
 from monitors.files.statecodec import decode_state
 from monitors.registry import KINDS
+from stream.messages.samples import Message
 from stream.scoring.fleet import Fleet
+from stream.storage.history import History
 from stream.storage.store import Store
 from stream.transports.jetstream.checkpoints import Entry
 from stream.transports.jetstream.settings import ClusterSettings
@@ -18,9 +24,11 @@ from tests.fixtures.write import STORED, assignments, messages
 from tests.support.commands import windwatch
 from tests.support.processes import ROOT
 from tests.support.samples import deliver, run
+from tests.support.scripted import Bench
 from windwatch.service.config import load_config
 
-VERSIONS = sorted((ROOT / "tests/fixtures").glob("v*"))
+FIXTURES = ROOT / "tests/fixtures"
+VERSIONS = sorted(path.parent for path in FIXTURES.glob("v*/rows.npz"))
 
 
 @pytest.fixture(params=VERSIONS, ids=lambda path: path.name)
@@ -82,3 +90,87 @@ def test_a_stored_configuration_is_read_whole(folder):
     arrival = config.intake.decode("site/WT7", b'{"meta": {"ts": 0, "n": 4}, "data": {"x": 1}}')
     assert (arrival.turbine, arrival.content.seq) == ("WT7", 4)
     assert arrival.content.batch.channels == ("a",)
+
+
+@pytest.fixture
+def released(tmp_path):
+    return shutil.copytree(FIXTURES / "v1", tmp_path / "v1")
+
+
+def version_of(state):
+    with closing(sqlite3.connect(state / "windwatch.sqlite")) as database:
+        return database.execute("PRAGMA user_version").fetchone()[0]
+
+
+def exports(state):
+    return [windwatch("history", "--state", state, more).out for more in ("--details", "--alarms")]
+
+
+def test_version_1_is_read_as_it_is_and_migrated_whole(released):
+    state = released / "state"
+    before = exports(state)
+    assert (version_of(state), windwatch("cases", "--state", state).out) == (
+        1,
+        "There is no case.\n",
+    )
+    with closing(sqlite3.connect(state / "windwatch.sqlite")) as database:
+        (client_id,) = database.execute("SELECT client_id FROM worker").fetchone()
+        (waiting,) = database.execute("SELECT count(*) FROM alarms WHERE NOT published").fetchone()
+    with Store(state) as store:
+        assert (store.client_id(), len(store.unpublished(0, 1000))) == (client_id, waiting)
+    assert (version_of(state), exports(state)) == (2, before)
+
+
+def test_a_migration_that_fails_leaves_version_1(released, monkeypatch):
+    def full_disk(_):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    before = exports(released / "state")
+    with monkeypatch.context() as patch:
+        patch.setattr("stream.storage.database._complete_records_in_alarm", full_disk)
+        with pytest.raises(InputError, match="disk is full"):
+            Store(released / "state")
+    assert version_of(released / "state") == 1
+    with Store(released / "state"):
+        assert exports(released / "state") == before
+
+
+def test_an_alarm_of_version_1_gets_a_case_from_when_it_was_raised(released):
+    with History(released / "state") as history:
+        latest = {event.turbine: event for event in history.alarms()}
+    raised = {name: parse_time(event.time) for name, event in latest.items() if event.active}
+    with closing(Bench(released / "state", *assignments(released))) as bench:
+        bench.restart()
+        assert {case.turbine: case.start for case in bench.cases()} == raised
+        assert len(bench.cases()) == len(raised) > 10
+        assert [case.channel for case in bench.cases() if case.turbine == "pca"] == ["c"]
+
+
+def test_a_monitor_of_version_1_that_is_gone_has_its_alarm_cleared(released):
+    with (
+        closing(Bench(released / "state", *assignments(released)[:1])),
+        History(released / "state", "pca") as history,
+    ):
+        event = history.alarms()[-1]
+    assert (event.kind, event.active, event.detail["reason"]) == (
+        "detection",
+        False,
+        "monitor removed",
+    )
+
+
+def test_old_and_new_results_make_one_history_until_the_old_are_pruned(released):
+    name, batch, expected = next(case for case in cases(released) if case[0] == "pca")
+    key = name, name, "detection"
+    with closing(Bench(released / "state", *assignments(released))) as bench:
+        bench.now += 10
+        bench.deliver(Message(batch[40:]), turbine=name)
+        with History(bench.folder) as history:
+            assert_results(history.scores(*key), expected, name)
+            assert history.span(name, name) == (batch.times[0], batch.times[-1])
+            assert (
+                len(history.scores(*key, batch.times.item(30), batch.times.item(49))["time"]) == 20
+            )
+            list(bench.store._results.prune(bench.now))
+            assert history.series() == [key]
+            assert history.span(name, name) == (batch.times[40], batch.times[-1])
