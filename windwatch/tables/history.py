@@ -23,6 +23,12 @@ _ALARM_HEADER = [
     "fault",
     "reason",
 ]
+# Release 0.1 lacked these. They come last, so that each of its columns keeps its place.
+_LATER_COLUMNS = {
+    *("watch", "watch_channel", "watches"),
+    *("stopped", "lost_mwh", "stop_lost_mwh", "stopped_since"),
+    *("part", "baseline"),
+}
 
 
 @contextmanager
@@ -61,7 +67,8 @@ def _results(history: History, details: bool, first: int | None, last: int | Non
                 rows = len(columns["time"])
                 yield {"turbine": [turbine] * rows, "monitor": [monitor] * rows, **columns}
 
-    return Sheet([name for name in header if details or name not in DETAILS], blocks())
+    names = [name for name in header if details or name not in DETAILS]
+    return Sheet(sorted(names, key=lambda name: name in _LATER_COLUMNS), blocks())
 
 
 def _alarms(history: History, first: int | None, last: int | None) -> Sheet:
