@@ -29,6 +29,7 @@ _FAMILIES: dict[Kind, Kind] = {
 
 # A casebook travels with its turbine's state, which NATS limits to 1 MB. The store has every case.
 _FINISHED_KEPT = 20
+_MOST_WAITING = 100  # cases of one monitor
 _LARGEST = 300_000  # bytes
 _REQUESTS_KEPT = 200  # more than one turbine gets between a commit and its acknowledgement
 
@@ -61,13 +62,15 @@ class Casebook(Struct):
             kinds = shown.setdefault(case.number, [])
             if sign.kind not in kinds:
                 kinds.append(sign.kind)
+        excess = len(cases) - _MOST_WAITING
         for case in cases:
             conditions = shown.get(case.number, [])
             if conditions != case.conditions:
-                _set_conditions(case, conditions, previous)
+                _set_conditions(case, conditions, previous, now)
                 changed.append(case)
-            elif _is_stale(case, time):
+            elif _is_stale(case, time) and (excess > 0 or _has_waited(case, now)):
                 case.lapsed = True
+                excess -= 1
                 changed.append(case)
         return changed
 
@@ -77,7 +80,7 @@ class Casebook(Struct):
         """A monitor starts afresh or goes away, and so no longer sees the cases that last."""
         cases = self.remark(monitor, why, now, doubt)
         for case in cases:
-            _set_conditions(case, [], time)
+            _set_conditions(case, [], time, now)
         return cases
 
     def remark(self, monitor: str, why: str, now: float, doubt: bool = True) -> list[Case]:
@@ -179,12 +182,13 @@ def _case_for(sign: Sign, time: int, cases: list[Case]) -> Case | None:
     return None
 
 
-def _set_conditions(case: Case, conditions: list[Kind], previous: int) -> None:
+def _set_conditions(case: Case, conditions: list[Kind], previous: int, now: float) -> None:
     """Those that it no longer shows ended with the sample at `previous`."""
     if "alarm" in case.conditions and "alarm" not in conditions:
         case.alarm_ended = previous
     case.conditions = conditions
     case.end = None if conditions else max(previous, case.start)
+    case.end_seen = 0.0 if conditions else now
 
 
 def _take_up(case: Case, sign: Sign, model: Model, now: float) -> bool:
@@ -250,6 +254,11 @@ def _is_stale(case: Case, time: int) -> bool:
     if case.end is None or time - case.end <= RECURRENCE or case.in_doubt:
         return False
     return not any(act.action in ("acknowledged", "reopened") for act in case.acts)
+
+
+def _has_waited(case: Case, now: float) -> bool:
+    """After a backlog or a replay, a case is weeks old before anyone can have seen it."""
+    return (now - case.end_seen) * SECOND > RECURRENCE
 
 
 def _apply(ack: Ack, case: Case, time: int) -> tuple[Action, str]:

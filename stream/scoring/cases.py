@@ -59,6 +59,7 @@ class Case(Struct, omit_defaults=True):
     lost_mwh: float | None = None
     occurrences: int = 1
     conditions: list[Kind] = field(default_factory=list)  # what the latest sample showed of it
+    end_seen: float = 0.0  # the worker's clock when it ended
     alarm_ended: int | None = None  # when its latest alarm did; a watch may have gone on
 
     owner: str = ""

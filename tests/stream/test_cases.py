@@ -97,10 +97,13 @@ def test_a_recurrence_after_a_verdict_is_a_new_case(bench):
     assert bench.statuses() == ["closed", "new"]
 
 
-def test_a_case_that_nobody_took_lapses_a_week_after_its_end(bench):
-    bench.send(oil=9, alarm=1)
-    bench.send(7 * DAY)
+@pytest.mark.parametrize(("hours", "waited"), [(7 * DAY - 1, 8), (30 * DAY, 7)])
+def test_a_case_that_nobody_took_lapses_after_a_week_on_both_clocks(bench, hours, waited):
+    bench.deliver(bench.message(oil=9, alarm=1), bench.message())
+    bench.now += waited * 86400
+    bench.send(hours)
     assert bench.statuses() == ["new"]
+    bench.now += 1
     bench.send()
     assert bench.statuses() == ["lapsed"]
     assert bench.fleet.casebook_of("T").current() == []
@@ -265,11 +268,24 @@ def test_an_act_on_nothing_is_rejected_with_the_reason(bench, act, answer):
 
 def test_an_old_case_leaves_the_state_and_can_still_get_its_verdict(bench):
     for _ in range(25):
-        bench.send(oil=9, alarm=1)
-        bench.send(8 * DAY)
+        bench.deliver(bench.message(oil=9, alarm=1), bench.message())
+        bench.wait(8 * DAY)
     assert len(bench.fleet.casebook_of("T").cases) == 20
     bench.ack(case=1, close="false-alarm")
     assert bench.statuses() == ["closed"] + ["lapsed"] * 24
+
+
+def test_a_replay_of_years_leaves_a_bounded_number_of_cases_open(bench):
+    for _ in range(105):
+        bench.deliver(bench.message(oil=9, alarm=1), bench.message())
+        bench.hours += 8 * DAY
+    assert bench.statuses() == ["lapsed"] * 5 + ["new"] * 100
+
+
+def test_a_case_that_was_taken_waits_for_its_verdict(bench):
+    bench.deliver(bench.message(oil=9, alarm=1), bench.message(), Ack())
+    bench.wait(30 * DAY)
+    assert bench.statuses() == ["acknowledged"]
 
 
 def test_notes_cannot_make_a_state_too_large_for_a_cluster(bench):

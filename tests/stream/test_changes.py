@@ -75,7 +75,8 @@ async def test_an_alarm_that_a_new_model_drops_is_cleared_for_subscribers(bench,
 def test_a_case_that_ends_under_a_new_model_waits_for_a_verdict(bench):
     bench.send(oil=3)
     bench.restart(scripted(fingerprint="refitted on the fault"))
-    bench.send(WEEKS)
+    bench.send()
+    bench.wait(WEEKS)
     assert bench.statuses() == ["new"]
 
 
@@ -156,7 +157,8 @@ def test_a_new_run_makes_a_bearing_new_only_if_it_goes_back(bench, assignments, 
 
 def test_a_gateways_new_run_leaves_the_case_open(bench):
     bench.send(oil=9, alarm=1, run="a")
-    bench.send(WEEKS, run="b")
+    bench.send(run="b")
+    bench.wait(WEEKS)
     assert bench.statuses() == ["new"]
 
 

@@ -149,6 +149,12 @@ class Bench:
     def send(self, hours=1, turbine="T", **values):
         return self.deliver(self.message(hours, **values), turbine=turbine)
 
+    def wait(self, hours):
+        """Both clocks move on, and then a healthy sample comes."""
+        self.now += 3600 * hours
+        self.hours += hours
+        self.send()
+
     def ack(self, **fields):
         self.store.write(self.fleet.request("T", Ack(**fields), self.now))
 
