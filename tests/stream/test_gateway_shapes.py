@@ -124,6 +124,7 @@ def test_a_gap_in_the_seq_of_pieces_is_counted():
         (ITEMS, {"time": 0, "values": [{"tag": "a", "v": 1}]}, "bad_shape", "`name`"),
         (ITEMS, {"time": 0, "values": [{"id": "a", "val": 1}]}, "bad_shape", "`value`"),
         (PER_TAG, {"time": 0, "v": 1}, "bad_shape", "`value`"),
+        (PER_TAG | {"clock": "arrival"}, "58,5", "bad_shape", "comma"),
         ({"tag": "x.{channel}"}, {"time": 0, "oil": 1}, "bad_shape", "'oil'"),
         ({"assemble": "1s"}, {"time": 0, "o" * 300: 1}, "too_large", "256"),
     ],

@@ -74,7 +74,13 @@ class Assembler:
             elif isinstance(content, Pieces | SparkplugMessage):
                 if arrival.position:
                     changes.positions[arrival.turbine] = arrival.position
-                yield from self._take(arrival, content, cursors, changes, now)
+                try:
+                    rows = self._take(arrival, content, cursors, changes, now)
+                except RejectedError as error:
+                    rows = [replace(arrival, content=error)]
+                except Exception as error:  # or the broker would send it again after each crash
+                    rows = [replace(arrival, content=RejectedError(Reason.INTERNAL, repr(error)))]
+                yield from rows
             else:
                 yield arrival
 
@@ -108,10 +114,7 @@ class Assembler:
     ) -> list[Arrival]:
         if isinstance(content, Pieces):
             return self._assemble(arrival, content, cursors, now)
-        try:
-            outcome = Session(content, cursors).follow(now)
-        except RejectedError as error:
-            return [replace(arrival, content=error)]
+        outcome = Session(content, cursors).follow(now)
         if outcome.request:
             changes.requests.append(outcome.request)
         self._apply_session(outcome, content, cursors)

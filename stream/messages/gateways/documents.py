@@ -1,6 +1,7 @@
 """Finding the turbines, times and readings in a gateway's JSON, whatever its shape."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from stream.messages.samples import LATEST, Reason, RejectedError, decode_times,
 ABSENT: Any = object()
 _LONGEST_PATH = 1000  # characters
 _LARGEST_SEQ = 2**62
+_DECIMAL_COMMA = re.compile(rb"-?[\d.]{1,20},[\d.]{1,20}")
 
 # A reading's own object, the sample around it and the whole message: a field is sought in turn.
 _Scopes = Sequence[Any]
@@ -45,6 +47,9 @@ def parse_bare(payload: bytes) -> Any:
     try:
         return float(text)
     except ValueError:
+        if _DECIMAL_COMMA.fullmatch(text):
+            detail = f"{text.decode()!r} has a comma. Have the gateway write numbers like 1510.5"
+            raise RejectedError(Reason.SHAPE, detail) from None
         return {b"true": True, b"false": False}.get(text.lower())
 
 

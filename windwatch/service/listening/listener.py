@@ -12,7 +12,7 @@ import aiomqtt
 from monitors.errors import ServiceError
 from stream.messages.gateways.patterns import TopicPattern
 from stream.messages.intake import Intake
-from stream.messages.topics import SOURCES
+from stream.messages.topics import split_topic
 from stream.transports.address import BrokerAddress
 from stream.transports.mqtt.client import Client, connect
 from windwatch.service.listening.proposals import propose
@@ -38,7 +38,7 @@ class Listener:
         self._recorder = Recorder(intake) if intake else None
         self._heard: list[Heard] = []
         self._bytes = 0
-        self._messages: Counter[str] = Counter()  # by topic
+        self.messages: Counter[str] = Counter()  # by topic
         self._began: float | None = None
 
     async def run(self, seconds: float) -> None:
@@ -56,17 +56,10 @@ class Listener:
 
     def result(self) -> Listening:
         now = time.time()
-        traffic = Traffic(self._topics, now - (self._began or now), self._messages)
+        traffic = Traffic(self._topics, now - (self._began or now), self.messages)
         if self._recorder:
             return Listening.of(traffic, self._recorder, None, now)
-        proposals = propose(self._heard)
-        gateways = [proposal.gateway for proposal in proposals]
-        recorder = Recorder(Intake(gateways))
-        for heard in self._heard:
-            is_read = any(gateway.topic_pattern.matches(heard.topic) for gateway in gateways)
-            if is_read or heard.topic.startswith("windwatch/"):
-                recorder.hear(heard)
-        return Listening.of(traffic, recorder, proposals, now)
+        return guess_from(self._heard, traffic, now)
 
     async def _subscribe(self, client: Client) -> None:
         for topic in self._topics:
@@ -94,7 +87,7 @@ class Listener:
         async for message in client.messages:
             payload = message.payload if isinstance(message.payload, bytes) else b""
             heard = Heard(message.topic.value, payload, time.time(), message.retain)
-            self._messages[heard.topic] += 1
+            self.messages[heard.topic] += 1
             if self._recorder:
                 for request in self._recorder.hear(heard):
                     client.send_unconfirmed(*request)
@@ -106,8 +99,19 @@ class Listener:
                 return
 
 
+def guess_from(messages: Sequence[Heard], traffic: Traffic, now: float) -> Listening:
+    """The rows that are shown are those that the guessed gateways really give."""
+    proposals = propose(messages)
+    gateways = [proposal.gateway for proposal in proposals]
+    recorder = Recorder(Intake(gateways))
+    for heard in messages:
+        is_read = any(gateway.topic_pattern.matches(heard.topic) for gateway in gateways)
+        if is_read or split_topic(heard.topic):
+            recorder.hear(heard)
+    return Listening.of(traffic, recorder, proposals, now)
+
+
 def _topics_of(intake: Intake | None) -> list[str]:
     if intake is None:
         return ["#"]
-    theirs = [gateway.subscription for gateway in intake.gateways]
-    return list(dict.fromkeys(theirs or [f"windwatch/+/{source}" for source in SOURCES]))
+    return list(dict.fromkeys(gateway.subscription for gateway in intake.gateways))

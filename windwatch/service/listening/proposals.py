@@ -171,5 +171,6 @@ def _commonest(names: Iterable[str | None]) -> str | None:
 
 
 def _quoted(text: str) -> str:
-    """JSON's strings are TOML's too, once DEL is escaped."""
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+    """JSON's strings are TOML's too, but JSON leaves some control characters as they are."""
+    quoted = json.dumps(text, ensure_ascii=False)
+    return "".join(one if one.isprintable() else f"\\U{ord(one):08X}" for one in quoted)

@@ -14,7 +14,7 @@ from stream.messages.samples import RejectedError, number
 _VALUE_KEYS = ("value", "v", "val")
 _NAME_KEYS = ("id", "name", "tag", "tagname", "n", "key", "nodeid", "metric", "channel", "signal")
 _QUALITY_KEYS = ("q", "quality", "statuscode", "status", "qual", "good", "valid")
-_SAMPLE_QUALITY_KEYS = ("quality", "q")  # a sample's "status" is likelier the turbine's own
+_SAMPLE_QUALITY_KEYS = ("quality",)  # in a sample, Q is reactive power, and a status the turbine's
 _TURBINE_KEYS = (
     *("turbine", "turbineid", "turbinename", "wtg", "wtgid", "station", "stationid", "asset"),
     *("assetid", "device", "deviceid", "devicename", "machine", "machineid", "unit", "unitid"),
@@ -73,8 +73,8 @@ def _guess_sample(scopes: list[Any]) -> Guess | None:
     if _is_item(sample):
         return _guess_items("", [sample], scopes)
     turbine, time = _turbine_field(scopes), _time_field(scopes)
-    if value := _key(sample, _VALUE_KEYS):
-        shape = Shape(is_one_reading=True, value=value, time=time)
+    if _has_value(sample):
+        shape = Shape(is_one_reading=True, value=_key(sample, _VALUE_KEYS), time=time)
         return Guess(shape, *_quality([sample], _QUALITY_KEYS), turbine)
     wrapped = {path: node for path, node, _ in leaves(sample, _has_value) if _has_value(node)}
     if wrapped:
@@ -118,7 +118,12 @@ def _is_list_of_objects(node: Any) -> bool:
 
 
 def _has_value(node: Any) -> bool:
-    return _key(node, _VALUE_KEYS) is not None
+    """Whether this is one reading's object. Among other measurements, V is a speed or a voltage."""
+    key = _key(node, _VALUE_KEYS)
+    if key is None or key.lower() == "value":
+        return key is not None
+    others = {name: value for name, value in node.items() if name != key}
+    return not any(type(one) is float and not _is_time(name, one) for name, one in others.items())
 
 
 def _is_item(node: Any) -> bool:
