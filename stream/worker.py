@@ -135,9 +135,6 @@ class Worker:
         shard = self._shard_of(turbine)
         return shard.fleet.monitors_of(turbine) if shard else []
 
-    def watches_of(self, turbine: str) -> list[TurbineMonitor]:
-        return self.monitors_of(turbine)
-
     def cases_of(self, turbine: str) -> list[Case]:
         """Those that are open or still last, the most pressing first."""
         shard = self._shard_of(turbine)

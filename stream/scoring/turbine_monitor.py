@@ -138,10 +138,6 @@ class TurbineMonitor:
             self._keep(decode_state(record.state, type(self.state)) if record else self.state)
 
     @property
-    def monitor(self) -> str:
-        return self.name
-
-    @property
     def has_new_model(self) -> bool:
         return self.record.fingerprint != self.assignment.fingerprint
 

@@ -126,12 +126,6 @@ class History:
         stored = self._stored(turbine, monitor)
         return join_traces([part for one in stored for part in one.traces(channel, period)], period)
 
-    def latest_results(self, turbine: str, monitor: str, kind: str, most: int) -> Rows:
-        parts = list(self.results(turbine, monitor, kind))
-        parts = [part for part in parts if part.keys() == parts[-1].keys()]
-        names = parts[0] if parts else {}
-        return {name: [v for part in parts for v in part[name]][-most:] for name in names}
-
     def latest_alarms(self, most: int, turbine: str | None) -> list[AlarmEvent]:
         own, values = _narrowed(turbine=turbine)
         query = f"SELECT {ALARM_FIELDS} FROM alarms WHERE {own} ORDER BY id DESC LIMIT ?"
