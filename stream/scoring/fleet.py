@@ -133,17 +133,13 @@ class Fleet:
                         self._score([stretch], update, now)
                     self._obey(turbine, content, update, now)
             except RejectedError as error:
-                self._reject(error, arrival.topic, turbine, now)
+                self.tally.reject(error, arrival.topic, turbine, now)
             if arrival.flaw:
                 self.tally.flawed[arrival.flaw] += 1
                 log.warning("A waveform of %r is not scored (%s).", turbine, arrival.flaw)
         for stretches in zip_longest(*waiting.values()):  # each turbine's first, then its second
             self._score(list(filter(None, stretches)), update, now)
         self.tally.busy += time.monotonic() - began
-
-    def _reject(self, error: RejectedError, topic: str, turbine: str, now: float) -> None:
-        one = self.tally.reject(error, topic, turbine, now)
-        log.warning("Rejected a message on %r (%s): %s", one.topic, one.reason, one.detail)
 
     def _obey(self, name: str, request: Repair | Ack | Forget, update: Update, now: float) -> None:
         turbine = self._turbines.get(name)

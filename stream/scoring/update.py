@@ -1,5 +1,6 @@
 """What a turn of scoring gives: the changes to store, and the counts of what was of no use."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,6 +13,11 @@ from stream.scoring.casebook import Casebook
 from stream.scoring.cases import Case
 from stream.scoring.turbine_monitor import Record, Rows, TurbineMonitor
 
+log = logging.getLogger(__name__)
+
+# A mast with no monitor and a topic for each reading would fill the log with one sentence.
+_LOG_PAUSE = 60.0  # seconds, until the same is said of the same sender again
+_MOST_LOGGED = 1000  # in that time
 _REJECTIONS_KEPT = 200
 _LONGEST_TOPIC, _LONGEST_DETAIL = 300, 500  # characters
 
@@ -85,8 +91,10 @@ class Tally:
         self.flawed = Counter(dict.fromkeys(FLAWS, 0))
         self.busy = 0.0  # seconds
         self._rejections: dict[tuple[Reason, str], Rejection] = {}  # the oldest first
+        self._logged: set[tuple[Reason, str]] = set()
+        self._logged_since = 0.0
 
-    def reject(self, error: RejectedError, topic: str, turbine: str, now: float) -> Rejection:
+    def reject(self, error: RejectedError, topic: str, turbine: str, now: float) -> None:
         self.rejected[error.reason] += 1
         topic, detail = topic[:_LONGEST_TOPIC], str(error)[:_LONGEST_DETAIL]
         earlier = self._rejections.pop((error.reason, topic), None)
@@ -95,8 +103,17 @@ class Tally:
         self._rejections[error.reason, topic] = rejection
         if len(self._rejections) > _REJECTIONS_KEPT:
             del self._rejections[next(iter(self._rejections))]
-        return rejection
+        self._log(rejection)
 
     def rejections(self) -> list[Rejection]:
         """The latest, newest first."""
         return list(reversed(self._rejections.values()))
+
+    def _log(self, one: Rejection) -> None:
+        if not 0 <= one.last - self._logged_since < _LOG_PAUSE:
+            self._logged.clear()
+            self._logged_since = one.last
+        key = one.reason, one.turbine or one.topic
+        if key not in self._logged and len(self._logged) < _MOST_LOGGED:
+            self._logged.add(key)
+            log.warning("Rejected a message on %r (%s): %s", one.topic, one.reason, one.detail)

@@ -199,3 +199,12 @@ def test_the_latest_rejections_are_kept_with_their_reasons(fleet):
     assert (newest.reason, newest.turbine, newest.count) == ("no_monitor", "WT7", 300)
     assert "They take 'T*', 'T1'" in newest.detail
     assert [one.topic for one in others] == [f"windwatch/T{n}/scada" for n in range(299, 100, -1)]
+
+
+def test_a_senders_rejections_are_logged_once_a_minute(fleet, caplog):
+    for second in range(0, 100, 10):
+        deliver(
+            fleet, [(f"windwatch/{name}/scada", sample(BATCH, 0)) for name in "XY"], NOW + second
+        )
+    assert (caplog.text.count("X/scada"), caplog.text.count("Y/scada")) == (2, 2)
+    assert fleet.tally.rejected["no_monitor"] == 20
