@@ -7,8 +7,10 @@ import numpy as np
 from benchmarks.common import table
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND
-from monitors.core.protocol import OK, score_in_blocks
+from monitors.core.protocol import score_in_blocks
+from monitors.evaluation.remaining_life import judged_rows
 from monitors.prognosis.fitting import fit_rul
+from monitors.prognosis.load import Load
 from monitors.prognosis.model import LIFE_COLUMNS, RulModel
 from monitors.prognosis.settings import RulSettings
 from replay.simulator.bearing import bearing_under_load
@@ -25,7 +27,8 @@ class Outcome:
     """Each is a mean over new bearings."""
 
     false_onsets: float  # of the healthy ones
-    coverage: float  # of the scored rows after the onset
+    coverage: float  # of the rows that have an estimate
+    judged_coverage: float  # of the rows that `rul evaluate` judges, where no estimate is a miss
     within_factor_2: float
     alarmed: float  # of those that fail, by the time that they do
 
@@ -36,27 +39,28 @@ def measure(settings: RulSettings, fleets: range, channels: tuple[str, ...] = ()
     for fleet in fleets:
         random = np.random.default_rng(fleet)
         runs = [bearing_under_load(random) for _ in range(_EARLIER_RUNS)]
+        load = Load.named(runs, CORRECTED.context, CORRECTED.producing).fitted(runs, ("rms",))
         if channels:
             runs = [Batch(run.times, channels, run.take(channels)) for run in runs]
         model = fit_rul(runs, settings)
         for _ in range(_NEW_BEARINGS):
             healthy = score_in_blocks(model, bearing_under_load(random, wears=False))
             false_onsets.append(healthy.columns["degrading"].any())
-            failures.append(_failure(model, bearing_under_load(random)))
-    return Outcome(float(np.mean(false_onsets)), *np.mean(failures, axis=0).tolist())
+            failures.append(_failure(model, bearing_under_load(random), load))
+    return Outcome(float(np.mean(false_onsets)), *np.nanmean(failures, axis=0).tolist())
 
 
-def _failure(model: RulModel, run: Batch) -> tuple[float, float, bool]:
-    """A bearing that fails with no onset counts as never covered."""
+def _failure(model: RulModel, run: Batch, load: Load) -> tuple[float, float, float, bool]:
+    """A bearing that fails with no estimate counts as never covered."""
     columns = score_in_blocks(model, run).columns
-    true = (run.times[-1] - run.times) / SECOND
-    rows = (columns["status"] == OK) & (columns["degrading"] == 1) & (true > 0)
-    alarmed = bool(columns["alarm"][-1])
-    if not rows.any():
-        return 0.0, 0.0, alarmed
-    median, low, high = (columns[name][rows] / true[rows] for name in LIFE_COLUMNS)
+    true = (run.times[-1] - run.times[:-1]) / SECOND
+    median, low, high = (columns[name][:-1] / true for name in LIFE_COLUMNS)
     covered = (low <= 1) & ~(high < 1)  # no high bound means beyond the horizon
-    return float(covered.mean()), float(np.mean((median >= 0.5) & (median <= 2))), alarmed
+    close = (median >= 0.5) & (median <= 2)
+    estimated, judged = ~np.isnan(low), judged_rows(run, "rms", load)[:-1]
+    coverage = covered[estimated].mean() if estimated.any() else 0.0
+    shares = [flags[judged].mean() if judged.any() else np.nan for flags in (covered, close)]
+    return coverage, shares[0], shares[1], bool(columns["alarm"][-1])
 
 
 def under_load() -> str:
@@ -77,4 +81,5 @@ def under_load() -> str:
         for name, outcome in outcomes.items()
     ]
     header = ["Features and options", "Healthy bearings that reach an onset", "90% interval covers"]
-    return table([*header, "Within a factor of 2", "Failures alarmed in time"], body)
+    judged = ["The same, of judged rows", "Within a factor of 2, of judged rows"]
+    return table([*header, *judged, "Failures alarmed in time"], body)

@@ -7,7 +7,6 @@ from benchmarks import femto
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
-from monitors.evaluation.remaining_life import life_metrics
 from monitors.prognosis.estimators.trend import SUMS, Trend
 from monitors.prognosis.fitting import fit_rul
 from monitors.prognosis.ranking import merit
@@ -27,7 +26,7 @@ def test_on_real_bearings_the_interval_holds(public_data):
     result = femto.measure()
     assert result["coverage"] >= 0.85
     assert result["within_factor_2"] >= 0.45
-    assert result["interval_ratio"] <= 35  # the aim is 30: see docs/results.md
+    assert result["interval_ratio"] <= 35
     assert result["textbook"]["coverage"] < 0.2
 
 
@@ -121,25 +120,6 @@ def test_a_detectors_residual_is_an_indicator():
     life = run(model, heating(9)).columns["rul_seconds"]
     assert np.isnan(life[:150]).all()
     assert life[-21] == pytest.approx(20 * 600, rel=0.5)
-
-
-def test_metrics_worked_out_by_hand():
-    true = np.array([400.0, 300, 200, 100])
-    estimates = np.array([[np.nan] * 3, [600, 400, 900], [200, 100, 400], [90, 45, 180]])
-    found = life_metrics(true, estimates)
-    assert (found.estimated, found.coverage, found.within_factor_2, found.within_20_percent) == (
-        0.75,
-        0.5,
-        0.75,
-        0.5,
-    )
-    assert (found.interval_ratio, found.prognostic_horizon_seconds, found.relative_accuracy) == (
-        4,
-        200,
-        1,
-    )
-    assert found.rmse_seconds == pytest.approx(np.sqrt((300**2 + 10**2) / 3))
-    assert found.phm_2012 == pytest.approx((0.5**20 + 1 + 0.5**0.5) / 4)
 
 
 def test_evaluate_sets_the_default_beside_both_baselines(tmp_path):

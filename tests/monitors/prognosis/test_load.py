@@ -37,7 +37,7 @@ def model():
 def test_few_healthy_bearings_reach_an_onset_and_the_interval_holds():
     outcome = life.measure(life.CORRECTED, range(12), ("rms", "rpm", "power"))
     assert outcome.false_onsets <= 0.05
-    assert outcome.coverage >= 0.85
+    assert min(outcome.coverage, outcome.judged_coverage) >= 0.85
     assert outcome.alarmed >= 0.95
 
 
