@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from monitors.core.clock import SECOND, parse_duration, parse_time
 from monitors.core.names import matches
 from monitors.errors import InputError
 
 USUAL_PERIOD = "10s"  # between rows that have no time
+NUMERIC_TIME_FORMATS = {"excel": 86_400.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}  # seconds
 LOG_ROLES = ("turbine", "start", "end")
 
 File: TypeAlias = str | PathLike[str]
@@ -52,6 +53,7 @@ class Selection:
     turbine_prefix: bool | None = None
     turbine_per_file: bool = False
     log_column: str | Sequence[str] = ()
+    code_column: str | None = None
 
     def __post_init__(self) -> None:
         if self.dates not in (None, "dmy", "mdy"):
@@ -70,11 +72,44 @@ class Selection:
             raise InputError(
                 f"`header_line` is {self.header_line}. Lines count from 1, and 0 means no header."
             )
+        if self.time_format not in (None, *NUMERIC_TIME_FORMATS) and "%" not in str(
+            self.time_format
+        ):
+            raise InputError(
+                f"`time_format` is {self.time_format!r}. Write it like '%d.%m.%Y %H:%M', or give "
+                "excel, s, ms, us or ns."
+            )
         # Each of these refuses a wrong value, before any file is read.
         self.resample_period()
         self.delimiter_character()
         self.long_columns()
         self.log_columns()
+
+    def without_layout(self) -> Self:
+        """For a second file, such as a log, which need not be laid out like the recording."""
+        return replace(
+            self,
+            time_column=None,
+            turbine_column=None,
+            delimiter=None,
+            header_line=None,
+            time_format=None,
+            long=None,
+        )
+
+    def as_arguments(self) -> list[str]:
+        """The options that were given, as on a command line."""
+        arguments = []
+        for option in fields(self):
+            value, flag = getattr(self, option.name), option.name.replace("_", "-")
+            if value == option.default or value == []:
+                continue
+            if isinstance(value, bool):
+                arguments.append(f"--{flag}" if value else f"--no-{flag}")
+                continue
+            for one in value if isinstance(value, list | tuple) else [value]:
+                arguments += [f"--{flag}", str(one)]
+        return arguments
 
     def files(self) -> list[Path]:
         """The files that these options read."""

@@ -3,30 +3,37 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from monitors.core.arrays import Ints, runs
 from monitors.core.names import name_key
 from monitors.core.protocol import Event
-from replay.reading.grids import read_grids
-from replay.reading.scanning import scan
-from replay.selection import Selection, several
+from replay.reading.layouts.channels import ChannelChoice
+from replay.reading.layouts.request import LABEL_CHANNEL, Request
+from replay.reading.recording import Source, read_sources
+from replay.selection import Selection
 
 _HEALTHY = {"", "0", "nan", "false", "no", "none", "ok", "normal", "healthy", "nf", "nofault"}
 
 
-def read_label_column(path: Path, selection: Selection, column: str) -> list[Event]:
-    events = []
-    for grid in read_grids(path, several(selection.sheet), selection.encoding):
-        found = scan(grid, replace(selection, join=()), [column], coded=column)
-        for turbine, tape in found.tapes.items():
-            codes = tape[:].take((column,))[:, 0].astype(np.int64)
-            events += events_from_labels(
-                turbine, tape.times, [found.legend[code] for code in codes]
-            )
-    return events
+def read_label_column(
+    sources: Sequence[Source], selection: Selection, column: str
+) -> list[list[Event]]:
+    """The events of each recording that `open_recordings` gives."""
+    selection = replace(selection, resample=None)
+    request = Request(selection, ChannelChoice(selection, [column]), label_column=column)
+    reading = read_sources(sources, request)
+    texts = np.array([*request.labels, ""], dtype=object)
+    recordings = []
+    for run in reading.runs():
+        events = []
+        for stream in run:
+            codes = stream.rows[:].take((LABEL_CHANNEL,))[:, 0]
+            labels = texts[np.nan_to_num(codes, nan=-1).astype(np.int64)]
+            events += events_from_labels(stream.turbine, stream.rows.times, labels.tolist())
+        recordings.append(events)
+    return recordings
 
 
 def events_from_labels(turbine: str, times: Ints, labels: Sequence[str]) -> list[Event]:

@@ -1,160 +1,178 @@
-"""Event logs and status logs."""
+"""Event logs and status logs, as events of a recording's turbines."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from monitors.core.arrays import Ints
 from monitors.core.batch import Batch, usual_period
 from monitors.core.clock import SECOND, parse_time
 from monitors.core.names import EVENT_PREFIX
 from monitors.core.protocol import Event
+from monitors.core.resampling import period_start
 from monitors.errors import InputError, listing
-from replay.reading.columns import find_turbine_column
-from replay.reading.grids import read_grids
-from replay.reading.table import Table, column_named, whole_table
-from replay.reading.times import Times, clock_columns, dated_columns, plain_name
-from replay.reading.zones import to_utc
+from replay.reading.events.columns import COMING, code_column, is_going, name_column
+from replay.reading.events.entries import Log, read_logs
+from replay.reading.notes import log_notes
+from replay.reading.rows.disk_rows import DiskRows
 from replay.selection import Selection
 
-_FOREVER = parse_time("9999-12-31")
-_SUFFIXES = ("", "time", "date", "timestamp", "utc")
-_STARTS = {
-    w + s
-    for w in ("start", "begin", "from", "timeon", "eventstart", "timestampstart")
-    for s in _SUFFIXES
-}
-_ENDS = {
-    w + s
-    for w in ("end", "stop", "to", "until", "timeoff", "eventend", "timestampend")
-    for s in _SUFFIXES
-}
+FOREVER = parse_time("9999-12-31")  # the end of an event that its log leaves open
 
 
-def read_events(path: Path, selection: Selection | None = None) -> list[Event]:
-    """A table of moments, or of intervals with a `start` and an `end`, which is included."""
-    table = _table(path)
-    start, end = (_named(table, names) for names in (_STARTS, _ENDS))
-    start = start or _clock(table)
-    if not end and (second := [name for name in dated_columns(table) if name != start]):
-        raise InputError(
-            f"{table.place} has dates in {start!r} and in {second[0]!r}. Call the columns of an "
-            "interval `start` and `end`, or remove one."
-        )
-    starts, ends = (_times(table, name, selection) for name in (start, end or start))
-    if np.any(ends < starts):
-        row = int(np.argmax(ends < starts))
-        raise InputError(f"{table.where(end or start, row)}: the event ends before it starts.")
-    taken = {
-        start,
-        end,
-        *(name for name in table.columns if plain_name(name).endswith("id")),
-        find_turbine_column(table),
-        *clock_columns(table),
-    }
-    others = [name for name in table.columns if name not in taken]
-    telling = (name for name in others if plain_name(name) in ("fault", "label", "class", "name"))
-    names = table.columns[next(telling, others[0])] if others else None
-    rows = starts.tolist(), ends.tolist(), _turbines(table), names or [""] * len(starts)
-    # The CARE data set lists its healthy stretches among the events.
-    return [event for event in map(Event, *rows) if event.name != "normal"]
+def read_events(
+    path: Path, selection: Selection | None = None, turbines: Collection[str] = ()
+) -> list[Event]:
+    """A table of moments, or of intervals whose end is included. `turbines` are the recording's."""
+    logs, events = read_logs(path, selection or Selection(), turbines), []
+    for log in logs:
+        column = name_column(log.cells, log.columns)
+        names = log.cells.texts(column) if column else [""] * len(log.cells)
+        if log.ends is None and log.columns.switch is None:
+            ends = dict(enumerate(log.starts))
+        else:
+            ends = _ends(log, names)
+        informational = log.informational()
+        # The CARE data set lists its healthy stretches among the events.
+        rows = [row for row in sorted(ends) if not informational[row] and names[row] != "normal"]
+        events += [Event(log.starts[row], ends[row], log.turbines[row], names[row]) for row in rows]
+        _note_columns(log, "the name", column)
+        if skipped := sum(informational):
+            log.notes.add(f"{skipped} entries that it calls informational are no events.")
+    log_notes(log.notes for log in logs)
+    return events
 
 
 def read_status(
-    path: Path, codes: Sequence[str], column: str | None = None, selection: Selection | None = None
+    path: Path,
+    codes: Sequence[str],
+    column: str | None = None,
+    selection: Selection | None = None,
+    turbines: Collection[str] = (),
 ) -> list[Event]:
-    """The periods of the given codes (`CODE` or `CODE=NAME`). A status lasts until the next one."""
+    """The periods of the given codes (`CODE` or `CODE=NAME`)."""
     if not codes:
-        raise InputError("--status needs the codes that mean a fault, such as --code 62=feeding.")
-    table = _table(path)
-    faults = {code.strip(): name or code for code, _, name in (c.partition("=") for c in codes)}
-    clock, turbines = _clock(table), _turbines(table)
-    cells = table.columns[_code_column(table, column)]
-    if not faults.keys() & set(cells):
+        raise InputError("`status` needs the codes that mean a fault, such as `code='62=feeding'`.")
+    faults = _fault_names(codes)
+    logs, events, seen = read_logs(path, selection or Selection(), turbines), [], set()
+    for log in logs:
+        cells = _codes(log, column, faults)
+        seen.update(cells)
+        for row, end in _ends(log, cells).items():
+            if cells[row] in faults:
+                events.append(Event(log.starts[row], end, log.turbines[row], faults[cells[row]]))
+    if seen.isdisjoint(faults):
         raise InputError(
-            f"{path} never has the codes {listing(faults)}. It has {listing(sorted(set(cells)))}. "
-            "Check --code and --code-column."
+            f"{path} never has the codes {listing(faults)}. It has {listing(sorted(seen))}. "
+            "Check `code` and `code_column`."
         )
-    times, events = _times(table, clock, selection).tolist(), []
-    following: dict[str | None, int] = {}
-    for row in reversed(sorted(range(len(times)), key=times.__getitem__)):  # noqa: C413
-        if cells[row] in faults:
-            end = following.get(turbines[row], _FOREVER)
-            events.append(
-                Event(times[row], max(end - 1, times[row]), turbines[row], faults[cells[row]])
-            )
-        following[turbines[row]] = times[row]
-    return events[::-1]
+    log_notes(log.notes for log in logs)
+    return sorted(events, key=lambda event: event.start)
 
 
-def defining_codes(path: Path, codes: Sequence[str], column: str | None) -> list[str]:
+def defining_codes(
+    path: Path, codes: Sequence[str], column: str | None, selection: Selection | None = None
+) -> list[str]:
     """The fault codes, and those that often come next, as they mark where a fault ends."""
-    table, faults = _table(path), {code.partition("=")[0].strip() for code in codes}
-    cells = table.columns[_code_column(table, column)]
-    following = Counter(after for before, after in pairwise(cells) if before in faults)
+    faults, following = _fault_names(codes), Counter[str]()
+    for log in read_logs(path, selection or Selection(), ()):
+        cells = _codes(log, column, faults)
+        rows = sorted(log.in_order(), key=lambda row: log.turbines[row] or "")
+        following.update(cells[after] for row, after in pairwise(rows) if cells[row] in faults)
     return [*faults, *(code for code, count in following.items() if count > following.total() / 10)]
 
 
-def with_event_counts(turbine: str, batch: Batch, path: Path, selection: Selection) -> Batch:
-    """Add a channel for each code of a status log: its entries since the row before."""
-    table = _table(path)
-    cells, times = (
-        np.array(table.columns[_code_column(table, None)]),
-        _times(table, _clock(table), selection),
-    )
-    own = np.array([name in (None, turbine) for name in _turbines(table)])
-    own &= times > batch.times[0] - usual_period([batch]) * SECOND
-    codes, rows = np.unique(cells).tolist(), np.searchsorted(batch.times, times)
-    counts = [
-        np.bincount(rows[own & (cells == code)], minlength=len(batch) + 1)[:-1] for code in codes
-    ]
-    channels = (*batch.channels, *(f"{EVENT_PREFIX}{code}" for code in codes))
-    return Batch(batch.times, channels, np.column_stack([batch.values, *counts]))
+def with_event_counts(
+    recording: Mapping[str, Batch | DiskRows], path: Path, selection: Selection
+) -> dict[str, Batch]:
+    """Add a channel for each code of a status log: its entries since the row before.
+
+    A resampled row stands for the period that it starts, and counts the entries of that period.
+    """
+    logs = read_logs(path, selection, recording)
+    codes = np.array([code for log in logs for code in _codes(log, selection.code_column, ())])
+    owners = [turbine for log in logs for turbine in log.turbines]
+    times = np.array([start for log in logs for start in log.starts])
+    if period := selection.resample_period():
+        times = period_start(times, period)
+    require_known_turbines(owners, recording)
+    log_notes(log.notes for log in logs)
+    different, columns = np.unique(codes, return_inverse=True)
+    channels = tuple(f"{EVENT_PREFIX}{code}" for code in different.tolist())
+    counted = {}
+    for turbine, rows in recording.items():
+        batch = rows[:]
+        own = np.array([owner in (None, turbine) for owner in owners])
+        own &= times > batch.times[0] - usual_period([batch]) * SECOND
+        own &= times <= batch.times[-1]
+        counts = np.zeros((len(batch), len(channels)))
+        np.add.at(counts, (np.searchsorted(batch.times, times[own]), columns[own]), 1)
+        values = np.hstack([batch.values, counts])
+        counted[turbine] = Batch(batch.times, batch.channels + channels, values, batch.units)
+    return counted
+
+
+def require_known_turbines(owners: Collection[str | None], turbines: Collection[str]) -> None:
+    """Events of none of the recording's turbines would make it look healthy."""
+    named = set(owners)
+    if named and named.isdisjoint([None, *turbines]):
+        raise InputError(
+            f"The events are for {listing(sorted(map(str, named)))}, and the recording has "
+            f"{listing(turbines)}. Name the turbine with `turbine`, or give "
+            "`log_column='turbine='` if they apply to all."
+        )
 
 
 def parse_period(text: str) -> Event:
     """`START..END`, with the end excluded."""
     start, dots, end = text.partition("..")
     if not dots or parse_time(start) >= parse_time(end):
-        raise InputError(f"--exclude is {text!r}. Write it like 2024-03-01..2024-03-08.")
+        raise InputError(f"`exclude` is {text!r}. Write it like 2024-03-01..2024-03-08.")
     return Event(parse_time(start), parse_time(end) - 1)
 
 
-def _table(path: Path) -> Table:
-    return whole_table(read_grids(path, [])[0])
+def _fault_names(codes: Sequence[str]) -> dict[str, str]:
+    pairs = (text.partition("=") for text in codes)
+    return {code.strip(): name or code for code, _, name in pairs}
 
 
-def _times(table: Table, name: str, selection: Selection | None) -> Ints:
-    """A log is read with the `--dates` and `--timezone` of its recording."""
-    clock = Times(name, selection.dates if selection else None)
-    clock.read(table)
-    if clock.naive and selection and selection.timezone:
-        return to_utc(table.place, clock.finish(), selection.timezone)
-    return clock.finish()
+def _codes(log: Log, given: str | None, wanted: Collection[str]) -> list[str]:
+    column = code_column(log.cells, log.columns, given, wanted)
+    _note_columns(log, "the code", column)
+    cells = log.cells.texts(column)
+    return [cell if cell in wanted else cell.removesuffix(".0") for cell in cells]
 
 
-def _named(table: Table, plain_names: set[str]) -> str | None:
-    return next((name for name in table.columns if plain_name(name) in plain_names), None)
+def _note_columns(log: Log, role: str, column: str | None) -> None:
+    found = f", {role} in {column!r}" if column else ""
+    log.notes.add(f"it has {log.columns.describe()}{found}. See `log_column`.")
 
 
-def _clock(table: Table) -> str:
-    if not (clocks := clock_columns(table)):
-        raise InputError(f"{table.place} needs a column `time`, or columns `start` and `end`.")
-    return clocks[0]
+def _ends(log: Log, codes: list[str]) -> dict[int, int]:
+    """The end of each row that starts something.
 
-
-def _turbines(table: Table) -> Sequence[str | None]:
-    column = find_turbine_column(table)
-    return [cell or None for cell in table.columns[column]] if column else [None] * len(table.lines)
-
-
-def _code_column(table: Table, given: str | None) -> str:
-    if given:
-        return column_named(table, given, "--code-column")
-    for word in ("code", "status"):
-        if found := [name for name in table.columns if word in name.lower()]:
-            return found[0]
-    raise InputError(f"{table.place} has {listing(table.columns)}. Name one with --code-column.")
+    In a log with no ends, a status lasts until its turbine's next one. Where entries have ends
+    they may overlap, and one that is left open lasts until its own code comes again, or until the
+    turbine reports that all is well.
+    """
+    switches = log.cells.texts(log.columns.switch) if log.columns.switch else None
+    informational = log.informational()
+    next_of_code: dict[tuple[str | None, str], int] = {}
+    next_status: dict[str | None, int] = {}
+    ends = {}
+    for row in reversed(log.in_order()):
+        turbine, start = log.turbines[row], log.starts[row]
+        given = log.ends[row] if log.ends else None
+        following = min(
+            next_of_code.get((turbine, codes[row]), FOREVER), next_status.get(turbine, FOREVER)
+        )
+        if switches is None or switches[row].lower() in COMING:
+            ends[row] = max(following - 1, start) if given is None else given
+        if switches is None or row in ends or is_going(switches[row]):
+            next_of_code[turbine, codes[row]] = start
+        is_well = given is None and (informational[row] or codes[row] == "0")
+        if switches is None and (log.ends is None or is_well):
+            next_status[turbine] = start
+    return ends

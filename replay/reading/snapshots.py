@@ -14,7 +14,9 @@ from monitors.core.arrays import Floats
 from monitors.core.clock import SECOND, from_datetime, parse_duration
 from monitors.errors import InputError
 from monitors.vibration.waveform import Bearing, Waveform
-from replay.reading.waveforms import BINARY_SUFFIXES, Signals, read_signals
+from replay.reading.formats.arrays import array_format
+from replay.reading.formats.folders import table_files
+from replay.reading.waveforms import LOWEST_RATE, Signals, read_signals
 from replay.selection import USUAL_PERIOD, Selection, Sensor
 
 log = logging.getLogger(__name__)
@@ -33,13 +35,21 @@ class Snapshot:
 
     def load(self) -> Waveform:
         sensor, signals = self.sensor, _signals(self.path, self.sensor)
-        rate = sensor.rate or signals.rate
-        if not rate or not 0 < rate < 1e9:
-            raise InputError(f"{self.path} does not give its sampling rate. Give --rate.")
-        if signals.rate and abs(signals.rate / rate - 1) > 1e-3:
-            raise InputError(f"{self.path} was sampled at {signals.rate:g} Hz. Leave out --rate.")
         bearing, samples = _bearing(sensor), signals.snapshots[self.row]
-        return Waveform(samples, rate, bearing, self._turns(signals) if bearing else None)
+        turns = self._turns(signals) if bearing else None
+        return Waveform(samples, self._rate(signals), bearing, turns)
+
+    def _rate(self, signals: Signals) -> float:
+        if self.sensor.rate:
+            return self.sensor.rate
+        if not signals.rate or not 0 < signals.rate < 1e9:
+            raise InputError(f"{self.path} does not give its sampling rate. Give `rate`.")
+        if signals.rate < LOWEST_RATE:
+            raise InputError(
+                f"{self.path} gives a rate of {signals.rate:g} Hz, which is too low for vibration, "
+                "and may be the shaft's. Give the sampling rate with `rate`."
+            )
+        return signals.rate
 
     def _turns(self, signals: Signals) -> Floats:
         if self.sensor.shaft_rpm:
@@ -47,12 +57,17 @@ class Snapshot:
         pulses = np.zeros(0) if signals.pulses is None else signals.pulses
         turns = pulses[:: self.sensor.pulses_per_turn]
         if len(turns) < 2 or not np.all(np.diff(turns) > 0):
-            raise InputError(f"{self.path} has no rising tachometer times. Give --shaft-rpm.")
+            raise InputError(f"{self.path} has no rising tachometer times. Give `shaft_rpm`.")
         return turns
 
 
 def holds_waveforms(path: Path, sensor: Sensor) -> bool:
-    return sensor != Sensor() or path.is_dir() or path.suffix.lower() in BINARY_SUFFIXES
+    """Waveforms in text need a `rate`, so with no such option a folder of text holds tables."""
+    if sensor != Sensor():
+        return True
+    if path.is_dir():
+        return not table_files(path) or any(map(array_format, path.iterdir()))
+    return array_format(path) is not None
 
 
 def find_snapshots(path: Path, sensor: Sensor, period: str | float | None) -> list[Snapshot]:
@@ -69,8 +84,20 @@ def find_snapshots(path: Path, sensor: Sensor, period: str | float | None) -> li
         offsets = np.arange(count) * step if seconds is None or not timed else seconds * SECOND
         found = [(start + round(offset), path, row) for row, offset in enumerate(offsets.tolist())]
     if period is None and len(found) > 1 and not timed:
-        log.warning("%s gives no times. Snapshots are taken as 10 s apart: see --period.", path)
-    return [Snapshot(*place, sensor) for place in sorted(found)]
+        log.warning("%s gives no times. Snapshots are taken as 10 s apart: see `period`.", path)
+    snapshots = [Snapshot(*place, sensor) for place in sorted(found)]
+    if sensor.rate:
+        _warn_of_odd_rate(snapshots[0].path, sensor, sensor.rate)
+    return snapshots
+
+
+def _warn_of_odd_rate(path: Path, sensor: Sensor, given: float) -> None:
+    """The option wins over what a file says."""
+    stated = _signals(path, sensor).rate
+    if stated and abs(stated / given - 1) > 1e-3:
+        log.warning("%s gives a rate of %g Hz. `rate` %g is used instead.", path, stated, given)
+    if given < LOWEST_RATE:
+        log.warning("`rate` is %g Hz, too low for a bearing's vibration. Is it the shaft's?", given)
 
 
 def select_snapshots(
@@ -80,7 +107,7 @@ def select_snapshots(
     snapshots = find_snapshots(path, sensor, selection.period)[selection.row_range()]
     chosen = [snapshot for snapshot in snapshots if selection.covers(snapshot.time)]
     if not chosen:
-        raise InputError(f"No snapshot of {path} is selected. Check --rows, --since and --until.")
+        raise InputError(f"No snapshot of {path} is selected. Check `rows`, `since` and `until`.")
     return selection.turbine or run_name(path), chosen
 
 
@@ -145,7 +172,7 @@ def _bearing(sensor: Sensor) -> Bearing | None:
         numbers = []
     if len(numbers) not in ((4,) if sensor.orders else (3, 4)):
         raise InputError(
-            f"{text!r} is no bearing. Write --bearing ROLLERS,DIAMETER,PITCH[,ANGLE], or "
-            "--orders INNER,OUTER,ROLLER,CAGE."
+            f"{text!r} is no bearing. Write `bearing` ROLLERS,DIAMETER,PITCH[,ANGLE], or "
+            "`orders` INNER,OUTER,ROLLER,CAGE."
         )
     return Bearing(*numbers) if sensor.orders else Bearing.from_geometry(*numbers)

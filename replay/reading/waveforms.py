@@ -1,22 +1,31 @@
-"""Vibration files: MAT, WAV, NumPy and text."""
+"""Finding the waveform, its sampling rate and its tachometer in a vibration file."""
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from scipy import io
 
 from monitors.core.arrays import Floats
 from monitors.errors import InputError, listing
-from monitors.files.archives import check_archive
-from replay.reading.grids import read_grids
-from replay.reading.numbers import Numbers
-from replay.reading.table import whole_table
+from replay.reading.cells.numbers import Numbers
+from replay.reading.cells.shapes import plain_name
+from replay.reading.cells.table import Table
+from replay.reading.formats.arrays import array_format, read_arrays
+from replay.reading.formats.sources import find_tables
+from replay.selection import Selection
 
-BINARY_SUFFIXES = (".mat", ".npy", ".npz", ".wav")
-_RATE_NAME = re.compile(r"fs|sr|(sampl(e|ing)_?)?rate", re.IGNORECASE)
+# A bearing's impacts ring at some kilohertz. A lower number is a shaft's speed, or is in kHz.
+LOWEST_RATE = 200.0  # Hz
+
+# The surest names first: a bare `rate` is often the shaft's.
+_RATE_NAMES = [
+    re.compile(r"(fs|sr|f?sampl(e|es|ing)(rate|freq(uency)?)|fsamp(le)?|abtastrate)(hz)?"),
+    re.compile(r"rate(hz)?"),
+]
+_STEP_NAME = re.compile(r"dt|deltat|increment|sampl(e|ing)(interval|period)")
+_CLOCK_NAME = re.compile(r"t|time(s|sec|seconds)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,70 +39,71 @@ class Signals:
 
 
 def read_signals(path: Path, column: int | None, variable: str | None) -> Signals:
-    suffix = path.suffix.lower()
-    if suffix not in BINARY_SUFFIXES:
+    if array_format(path) is None:
         return Signals(_one_column(path, _text(path), column)[None])
-    try:
-        arrays = _arrays(path, suffix)
-    except NotImplementedError:
-        raise InputError(f"{path} is a MATLAB 7.3 file. Save it again with -v7.") from None
-    except Exception as error:  # these readers raise whatever their parsing runs into
-        raise InputError(f"Cannot read {path} as a {suffix} file ({error}).") from None
-    arrays = {
-        name: a.squeeze().astype(np.float64)
-        for name, a in arrays.items()
-        if isinstance(a, np.ndarray) and a.dtype.kind in "iuf"
-    }
+    arrays = read_arrays(path)
     name = _signal_name(path, arrays, variable)
     signal = np.atleast_1d(arrays.pop(name))
-    rate = next(
-        (a.item() for n, a in arrays.items() if a.size == 1 and _RATE_NAME.fullmatch(n)), None
-    )
-    pulses = next((a for n, a in arrays.items() if "tach" in n.lower() and a.ndim == 1), None)
+    near = _nearest_first(arrays, name)
+    rate = _rate(near, max(signal.shape))
     if signal.ndim > 2:
         raise InputError(f"{path}: {name!r} has {signal.ndim} dimensions. Save one or two.")
     if signal.ndim == 2 and signal.shape[0] < signal.shape[1] and column is None:
-        clocks = (a for n, a in arrays.items() if "time" in n.lower() and a.shape == (len(signal),))
+        clocks = (array for leaf, array in near if "time" in leaf and array.shape == (len(signal),))
         return Signals(signal, rate, None, next(clocks, None))
     if signal.ndim == 2:
         signal = _one_column(path, signal if len(signal) > signal.shape[1] else signal.T, column)
+    pulses = next((array for leaf, array in near if "tach" in leaf and array.ndim == 1), None)
     return Signals(signal[None], rate, pulses)
 
 
-def _arrays(path: Path, suffix: str) -> dict[str, Any]:
-    if suffix == ".mat":
-        return {name: a for name, a in io.loadmat(path).items() if not name.startswith("__")}
-    if suffix == ".wav":
-        rate, samples = io.wavfile.read(path)
-        if samples.dtype.kind in "iu":  # to the range −1 to 1
-            span = np.iinfo(samples.dtype)
-            samples = (samples - (span.min + span.max + 1) / 2) / ((span.max - span.min + 1) / 2)
-        return {"samples": samples, "rate": np.array(rate)}
-    loaded = np.load(path, allow_pickle=False)
-    if isinstance(loaded, np.ndarray):
-        return {"samples": loaded}
-    with loaded:
-        check_archive(path, loaded.zip)
-        return dict(loaded)
-
-
 def _signal_name(path: Path, arrays: dict[str, Floats], variable: str | None) -> str:
+    """`variable` may leave out the structs or the group around it."""
     if variable in arrays:
         return str(variable)
-    longest = max((array.size for array in arrays.values()), default=0)
-    names = [name for name, array in arrays.items() if array.size == longest]
+    if variable is None and "samples" in arrays and arrays["samples"].size > 1:
+        return "samples"
+    names = list(arrays)
+    if variable is not None:
+        names = [name for name in names if f".{variable.replace('/', '.')}." in f".{name}."]
+    longest = max((arrays[name].size for name in names), default=0)
+    names = [name for name in names if arrays[name].size == longest]
     if len(names) > 1:
         names = [name for name in names if not (arrays[name].ndim == 1 and _is_clock(arrays[name]))]
-    if variable is None and (len(names) == 1 or "samples" in arrays):
-        return "samples" if "samples" in arrays else names[0]
-    raise InputError(f"{path} holds {listing(arrays) or 'no numbers'}. Choose with --variable.")
+    if len(names) == 1:
+        return names[0]
+    waveforms = [name for name, array in arrays.items() if array.size > 1]
+    raise InputError(f"{path} holds {listing(waveforms) or 'no waveform'}. Choose with `variable`.")
+
+
+def _nearest_first(arrays: dict[str, Floats], signal: str) -> list[tuple[str, Floats]]:
+    """With the last parts of their names. Those in the signal's own struct come first."""
+
+    def shared_depth(name: str) -> int:
+        pairs = zip(name.split("."), signal.split("."), strict=False)
+        return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+
+    names = sorted(arrays, key=shared_depth, reverse=True)
+    return [(plain_name(name.rpartition(".")[2]), arrays[name]) for name in names]
+
+
+def _rate(arrays: list[tuple[str, Floats]], samples: int) -> float | None:
+    """The first that makes sense, or else the first of all, for the error to name."""
+    numbers = [(name, array.item()) for name, array in arrays if array.size == 1]
+    rates = [value for pattern in _RATE_NAMES for name, value in numbers if pattern.fullmatch(name)]
+    steps = [value for name, value in numbers if _STEP_NAME.fullmatch(name)]
+    for name, array in arrays:
+        if _CLOCK_NAME.fullmatch(name) and array.shape == (samples,) and _is_clock(array):
+            steps.append(float(array[-1] - array[0]) / (samples - 1))
+    rates += [float(f"{1 / step:.12g}") for step in steps if step > 0]
+    return next((rate for rate in rates if rate >= LOWEST_RATE), rates[0] if rates else None)
 
 
 def _text(path: Path) -> Floats:
-    table = whole_table(read_grids(path, [])[0], quiet=True)
-    numbers = Numbers(list(table.columns))
-    values, texts = numbers.read(table), numbers.finish()
-    return np.where(np.isin(numbers.names, texts), 0.0, values)
+    table = Table(find_tables([path])[0], Selection())
+    numbers = Numbers(list(table.first.columns), None, {}, table.notes)
+    values = np.concatenate([numbers.read(piece) for piece in table.pieces()])
+    return np.where(np.isin(numbers.names, numbers.finish()), 0.0, values)
 
 
 def _one_column(path: Path, columns: Floats, chosen: int | None) -> Floats:
@@ -112,7 +122,7 @@ def _one_column(path: Path, columns: Floats, chosen: int | None) -> Floats:
         return np.ascontiguousarray(columns[:, chosen])
     raise InputError(
         f"{path} has {width} columns, of which {signals or 'none'} look like vibration, counting "
-        "from 0. Choose one with --column."
+        "from 0. Choose one with `column`."
     )
 
 

@@ -47,15 +47,15 @@ def test_each_file_of_a_zip_is_a_turbine():
         for name in ("WT1.csv", "WT2.csv"):
             archive.writestr(name, "p\n1.5\n")
     assert api.read("farm.zip", sheet="*.csv")["turbine"].tolist() == ["WT1", "WT2"]
-    with pytest.raises(InputError, match="Choose with --sheet"):
-        api.read("farm.zip")
+    assert api.read("farm.zip")["turbine"].tolist() == ["WT1", "WT2"]
+    assert api.read("farm.zip", sheet="WT2*")["turbine"].tolist() == ["WT2"]
 
 
 def test_a_legacy_code_page_is_named_by_its_option(caplog):
     content = "výkon,otáčky\n1.5,2\n".encode("cp1250")
     assert list(read(content, encoding="cp1250"))[2:] == ["výkon", "otáčky"]
     read(content)
-    assert "--encoding" in caplog.text
+    assert "`encoding`" in caplog.text
 
 
 def local_times(start, zone="Europe/Paris"):
@@ -81,7 +81,7 @@ def test_local_times_across_a_clock_change_become_distinct_utc_rows(start, order
 def test_without_a_zone_the_clock_change_is_named(start, cause, caplog):
     read("\n".join(["time,p", *local_times(start)[1]]))
     assert f"an hour {cause}" in caplog.text
-    assert "give --timezone" in caplog.text
+    assert "give `timezone`" in caplog.text
 
 
 def test_a_time_that_the_zone_skips_is_refused():
@@ -100,8 +100,7 @@ def test_turbines_in_a_column_of_another_name_are_not_mixed():
     text = "time,WEA,p\n" + "".join(
         f"2024-03-0{day},{unit},1.5\n" for day in "123" for unit in "AB"
     )
-    with pytest.raises(InputError, match="--turbine-column, or else --drop 'WEA'"):
-        read(text)
+    assert set(read(text)["turbine"]) == {"A", "B"}
     assert set(read(text, turbine_column="wea")["turbine"]) == {"A", "B"}
 
 
@@ -227,7 +226,7 @@ def gzipped(content):
 @pytest.mark.parametrize(
     ("make", "command", "message"),
     [
-        (lambda: gzipped(b"0" * 10**8), "inspect", "line over the limit"),
+        (lambda: gzipped(b"0" * 10**7), "inspect", "line over the limit"),
         (
             lambda: gzipped(b"1234567.1234567890123456789,0\n" * 4_000_000),
             "inspect",
@@ -292,6 +291,6 @@ def test_an_interval_of_a_log_keeps_its_end(tmp_path, text):
 
 
 def test_a_log_with_two_dates_of_unknown_meaning_is_refused(tmp_path):
-    (tmp_path / "log.csv").write_text("raised,gone\n2024-03-01 08:00,2024-03-01 20:00\n")
-    with pytest.raises(InputError, match="`start` and `end`"):
+    (tmp_path / "log.csv").write_text("one,other\n2024-03-01 08:00,2024-03-01 20:00\n")
+    with pytest.raises(InputError, match="end=other"):
         read_events(tmp_path / "log.csv")

@@ -52,11 +52,10 @@ def test_a_folder_is_timed_by_its_names(tmp_path, names, times):
 @pytest.mark.parametrize(
     ("name", "sensor", "message"),
     [
-        ("a.npy", {}, "Give --rate"),
-        ("a.wav", {"rate": 100}, "sampled at 8000"),
+        ("a.npy", {}, "Give `rate`"),
         ("a.mat", {"variable": "x"}, "holds 'vibration'"),
         ("tabs", {"rate": 1, "column": 0}, r"of which \[1\] look like vibration"),
-        ("a.wav", {"bearing": "9,8,39"}, "Give --shaft-rpm"),
+        ("a.wav", {"bearing": "9,8,39"}, "Give `shaft_rpm`"),
         ("a.wav", {"bearing": "9,39,8"}, "larger pitch diameter"),
         ("a.wav", {"orders": "1,2"}, "is no bearing"),
     ],

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 
 from monitors.core.clock import SECOND, parse_duration
 from monitors.core.names import EVENT_PREFIX
-from monitors.errors import InputError, listing
+from monitors.errors import InputError
 from replay.selection import File, Selection, several
 
 if TYPE_CHECKING:
     from monitors.core.protocol import Event
-    from monitors.detection.model import DetectionModel
     from monitors.diagnosis.labels import Labelled
     from replay.reading.recording import LazyRecording, Recording, Source
 
@@ -29,10 +28,15 @@ class Exclusions:
     def events(
         self, selection: Selection | None = None, recordings: Sequence["LazyRecording"] = ()
     ) -> list["Event"]:
+        """A period that its log leaves open ends with the recordings, as a model remembers it."""
         from replay.reading.logs import parse_period, read_events
 
-        logged = read_events(Path(self.exclude_events), selection) if self.exclude_events else []
-        return [*map(parse_period, several(self.exclude)), *logged]
+        periods = list(map(parse_period, several(self.exclude)))
+        if self.exclude_events:
+            logged = read_events(Path(self.exclude_events), selection, _turbines(recordings))
+            ends = [int(rows.times[-1]) for one in recordings for rows in one.values()]
+            periods += _closed_at(logged, max(ends)) if ends else logged
+        return _on_row_times(periods, selection)
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,6 @@ class LabelSources:
         recordings: Sequence["LazyRecording"],
         sources: Sequence["Source"] = (),
         selection: Selection | None = None,
-        in_columns: Sequence[list["Event"]] = (),
         widen: bool = False,
     ) -> list["Labelled"]:
         """Each turbine's rows with their events. A label column is read again from `sources`.
@@ -61,54 +64,75 @@ class LabelSources:
         """
         from monitors.core.batch import usual_period
         from replay.reading.label_column import read_label_column
+        from replay.reading.logs import require_known_turbines
 
-        if self.label_column and sources:
-            from windwatch.tables.frames import label_events
-
-            in_columns = [
-                read_label_column(source, selection or Selection(), self.label_column)
-                if isinstance(source, Path)
-                else label_events(source, self.label_column)
-                for source in sources
-            ]
+        selection, turbines = selection or Selection(), _turbines(recordings)
         period = usual_period([rows for one in recordings for rows in one.values()])
-        logged = self._logged(selection, period if widen else 0.0)
-        named, turbines = {e.turbine for e in logged}, [name for one in recordings for name in one]
-        if named and named.isdisjoint([None, *turbines]):
-            raise InputError(
-                f"The events are for {listing(sorted(map(str, named)))}, and the recording has "
-                f"{listing(turbines)}. Name the turbine with --turbine."
-            )
+        logged = _on_row_times(self._logged(selection, turbines, period if widen else 0), selection)
+        require_known_turbines([event.turbine for event in logged], turbines)
+        in_columns: list[list[Event]] = [[] for _ in recordings]
+        if self.label_column:
+            in_columns = read_label_column(sources, selection, self.label_column)
         return [
-            (turbine, rows[:], [*logged, *(in_columns[number] if in_columns else [])])
-            for number, recording in enumerate(recordings)
+            (
+                turbine,
+                rows[:],
+                _closed_at([*logged, *_on_row_times(labelled, selection)], int(rows.times[-1])),
+            )
+            for recording, labelled in zip(recordings, in_columns, strict=False)
             for turbine, rows in recording.items()
         ]
 
-    def giveaways(self) -> list[str]:
+    def giveaways(self, selection: Selection | None = None) -> list[str]:
         """Channels that would tell a classifier the label."""
         from replay.reading.logs import defining_codes
 
-        codes = (
-            defining_codes(Path(self.status), several(self.code), self.code_column)
-            if self.status
-            else []
-        )
-        return [*filter(None, [self.label_column]), *(f"{EVENT_PREFIX}{code}" for code in codes)]
+        channels = [self.label_column] if self.label_column else []
+        if self.status:
+            codes = defining_codes(
+                Path(self.status), several(self.code), self.code_column, selection
+            )
+            channels += [f"{EVENT_PREFIX}{code}" for code in codes]
+        return channels
 
-    def _logged(self, selection: Selection | None, usual_margin: float) -> list["Event"]:
+    def _logged(
+        self, selection: Selection, turbines: list[str], usual_margin: float
+    ) -> list["Event"]:
         from replay.reading.logs import read_events, read_status
 
-        events = read_events(Path(self.labels), selection) if self.labels else []
+        events = read_events(Path(self.labels), selection, turbines) if self.labels else []
         if not self.status:
-            if self.code or self.code_column or self.margin:
-                raise InputError("--code, --code-column and --margin are for a log. Give --status.")
+            if self.code or self.margin or (self.code_column and not selection.events):
+                raise InputError("`code`, `code_column` and `margin` are for a log. Give `status`.")
             return events
-        margin = round(
-            parse_duration(usual_margin if self.margin is None else self.margin, zero=True) * SECOND
-        )
-        faults = read_status(Path(self.status), several(self.code), self.code_column, selection)
+        seconds = parse_duration(usual_margin if self.margin is None else self.margin, zero=True)
+        margin = round(seconds * SECOND)
+        codes = several(self.code)
+        faults = read_status(Path(self.status), codes, self.code_column, selection, turbines)
         return events + [replace(e, start=e.start - margin, end=e.end + margin) for e in faults]
+
+
+def _turbines(recordings: Sequence["LazyRecording"]) -> list[str]:
+    return list(dict.fromkeys(turbine for recording in recordings for turbine in recording))
+
+
+def _on_row_times(events: list["Event"], selection: Selection | None) -> list["Event"]:
+    """A resampled row has the time at which its period starts, which may be before the event's."""
+    from monitors.core.resampling import period_start
+
+    if selection is None or (period := selection.resample_period()) is None:
+        return events
+    return [replace(event, start=period_start(event.start, period)) for event in events]
+
+
+def _closed_at(events: list["Event"], last: int) -> list["Event"]:
+    """An event that is left open ends with the rows. One that starts after them is a moment."""
+    from replay.reading.logs import FOREVER
+
+    return [
+        replace(event, end=max(last, event.start)) if event.end >= FOREVER - 1 else event
+        for event in events
+    ]
 
 
 def read_all(
@@ -121,13 +145,6 @@ def read_all(
         {turbine: rows[:] for turbine, rows in recording.items()}
         for recording in open_recordings(sources, selection, needed)
     ]
-
-
-def load_detector(path: Path | None) -> "DetectionModel | None":
-    from monitors.files.modelfile import load_model
-    from windwatch.modelling.life_evaluation import as_detector
-
-    return as_detector(load_model(path) if path else None)
 
 
 def refuse_to_overwrite(output: File | None, *inputs: object) -> None:
@@ -143,7 +160,7 @@ def refuse_to_overwrite(output: File | None, *inputs: object) -> None:
 
 
 def _files_of(inputs: Iterable[object]) -> Iterator[Path]:
-    from replay.reading.folders import table_files
+    from replay.reading.formats.folders import table_files
 
     for given in inputs:
         if isinstance(given, Selection | Exclusions | LabelSources):

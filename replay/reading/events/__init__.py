@@ -1,0 +1,1 @@
+"""Logs of statuses, alarms and failures."""

@@ -1,0 +1,1 @@
+"""Which turbine and which channel each number of a table belongs to."""

@@ -1,0 +1,1 @@
+"""Keeping rows on disk, and joining and resampling them."""
