@@ -19,6 +19,8 @@ def times_matrix(rows: Floats, matrix: Floats) -> Floats:
 
     BLAS picks its summation order from the shape of the product, so `@` would let the size of a
     batch change the last bits of a score, and with them a verdict at the limit.
+
+    `matrix` may also be a stack, with a matrix for each row.
     """
     product: Floats = np.vecmat(np.ascontiguousarray(rows), np.ascontiguousarray(matrix))
     return product
@@ -81,6 +83,20 @@ def last_true(mask: Mask) -> Ints:
 def contiguous_folds(rows: int) -> list[Ints]:
     """Neighbouring samples resemble each other, so shuffled folds would flatter a model."""
     return np.array_split(np.arange(rows), FOLDS)
+
+
+def column_quantile(rows: Floats, share: float) -> Floats:
+    """Of each column's known values, rounded down to one of them. It is 0 where there are none."""
+    if not len(rows):
+        return np.zeros(rows.shape[1])
+    ordered, known = np.sort(rows, axis=0), np.sum(~np.isnan(rows), axis=0)
+    ranks = (share * np.maximum(known - 1, 0)).astype(int)
+    return np.asarray(np.nan_to_num(ordered[ranks, np.arange(rows.shape[1])]))
+
+
+def robust_std(residuals: Floats) -> Floats:
+    """Each column's standard deviation about 0, as its median size gives it for a Gaussian."""
+    return 1.4826 * column_quantile(np.abs(residuals), 0.5)
 
 
 def thinned(rows: Floats, most: int) -> Floats:

@@ -45,8 +45,9 @@ class Coverage(Struct):
     unseen_samples: int = 0
     unseen_seconds: float = 0.0
 
-    def follow(self, model: Model, batch: Batch, results: Results) -> None:
-        """Take up a batch, and what the model made of it."""
+    def follow(self, model: Model, batch: Batch, results: Results) -> list[Blindness]:
+        """Take up a batch, and what the model made of it. Gives the blind spells that it began."""
+        began = []
         statuses = results.columns["status"].tolist()
         for row, time in enumerate(results.times.tolist()):
             self._follow_period(model, time)
@@ -56,42 +57,51 @@ class Coverage(Struct):
                 self.unseen_samples, self.unseen_seconds = 0, 0.0
             else:
                 self.unscored[status] = self.unscored.get(status, 0) + 1
-                self._follow_unscored(model, batch[row : row + 1], status)
+                if not self.blindness:
+                    self.blindness = self._follow_unscored(model, batch[row : row + 1], status)
+                    if self.blindness:
+                        began.append(self.blindness)
+        return began
 
     def _follow_period(self, model: Model, time: int) -> None:
         last_time, self.last_time = self.last_time, time
         if last_time is None or time <= last_time:
             return
         step, period = (time - last_time) / SECOND, model.training.period
-        # A model of wear works on real time, and takes samples whenever they come.
-        if 1 / _PERIOD_TOLERANCE <= step / period <= _PERIOD_TOLERANCE or follows_wear(model):
+        if suits_period(model, step):
             self.odd_steps, self.period_warning = 0, ""
             return
         self.odd_period = min(self.odd_period, step) if self.odd_steps else step
         self.odd_steps += 1
         if self.odd_steps == _ODD_STEPS:
-            self.period_warning = _describe_periods(self.odd_period, period)
+            self.period_warning = describe_periods(self.odd_period, period)
 
-    def _follow_unscored(self, model: Model, sample: Batch, status: str) -> None:
+    def _follow_unscored(self, model: Model, sample: Batch, status: str) -> Blindness | None:
         period = model.training.period
         at_other_period = self.odd_steps >= _FEWEST_UNSCORED - 1
         weight = 1.0
         if status in _AT_REST and not (status == "settling" and at_other_period):
             weight = _weight_of_rest(_wind_speed(model, sample))
         if not weight:
-            return
+            return None
         if not self.unseen_samples:
             self.unseen_since = int(sample.times[0])
         self.unseen_samples += 1
         self.unseen_seconds += weight * (self.odd_period if at_other_period else period)
         patience = min(max(_PATIENCE_PERIODS * period, _SHORTEST_PATIENCE), _LONGEST_PATIENCE)
-        too_long = self.unseen_seconds >= patience and self.unseen_samples >= _FEWEST_UNSCORED
-        if too_long and not self.blindness:
-            if status == "settling" and at_other_period:
-                cause, explanation = "period", _describe_periods(self.odd_period, period)
-            else:
-                cause, explanation = _likely_cause(model, sample, status)
-            self.blindness = Blindness(cause, self.unseen_since, explanation)
+        if self.unseen_seconds < patience or self.unseen_samples < _FEWEST_UNSCORED:
+            return None
+        if status == "settling" and at_other_period:
+            cause, explanation = "period", describe_periods(self.odd_period, period)
+        else:
+            cause, explanation = _likely_cause(model, sample, status)
+        return Blindness(cause, self.unseen_since, explanation)
+
+
+def suits_period(model: Model, step: float) -> bool:
+    """A model of wear works on real time, and takes samples whenever they come."""
+    ratio = step / model.training.period
+    return 1 / _PERIOD_TOLERANCE <= ratio <= _PERIOD_TOLERANCE or follows_wear(model)
 
 
 def _wind_speed(model: Model, sample: Batch) -> float:
@@ -105,10 +115,11 @@ def _weight_of_rest(wind_speed: float) -> float:
     return 0.0 if wind_speed > 0 else _UNEXPLAINED_REST  # a dead anemometer reads 0, or nothing
 
 
-def _describe_periods(found: float, expected: float) -> str:
+def describe_periods(found: float, expected: float) -> str:
     found_text, expected_text = format_duration(found), format_duration(expected)
     if found < expected:
-        remedy = f"Average them with `resample` {expected_text.replace(' ', '')}"
+        period = expected_text.replace(" ", "")
+        remedy = f'Average them with `resample` {period}, or live with assemble = "{period}"'
     else:
         remedy = f"Fit a model with `resample` {found_text.replace(' ', '')}"
     return (

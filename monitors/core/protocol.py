@@ -11,6 +11,7 @@ from monitors.core.arrays import Column, Floats, Ints, Mask
 from monitors.core.batch import Batch, usual_period
 from monitors.core.clock import format_duration, format_time
 from monitors.core.spans import Spans
+from monitors.errors import listing
 
 OK = "ok"
 MISSING = "missing"
@@ -178,6 +179,15 @@ def score_together(
     if together := getattr(model, "score_together", None):
         return list(together(batches, states))
     return [model.score(batch, state) for batch, state in zip(batches, states, strict=True)]
+
+
+def summary_of(model: Model) -> str:
+    """A model's `repr`. Its fields would fill many screens."""
+    training = model.training
+    return (
+        f"<Windwatch {model.kind} model of {listing(model.channels, 4)}\n"
+        f" fitted on {training.rows} rows, from {training.start} to {training.end}>"
+    )
 
 
 def resume(model: Model, earlier: Any, turbine: str) -> Any:

@@ -28,11 +28,12 @@ class Spans:
         return pairwise(self.edges)
 
     @cached_property
-    def _owners(self) -> Ints:
+    def owners(self) -> Ints:
+        """The number of each row's turbine."""
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
     @cached_property
-    def _starts(self) -> Ints:
+    def starts(self) -> Ints:
         return np.array(self.edges[:-1])
 
     @cached_property
@@ -43,7 +44,7 @@ class Spans:
         """The spans of `rows[chosen]`. Some may be empty, which only `windows` allows."""
         if np.count_nonzero(chosen) == len(chosen):
             return self
-        return type(self)(np.bincount(self._owners[chosen], minlength=len(self.counts)).tolist())
+        return type(self)(np.bincount(self.owners[chosen], minlength=len(self.counts)).tolist())
 
     def last(self, rows: Column) -> Column:
         return rows if self._one_each else rows[self._lasts]
@@ -52,7 +53,7 @@ class Spans:
         if self._one_each:
             return before
         shifted = np.empty_like(rows)
-        shifted[1:], shifted[self._starts] = rows[:-1], before
+        shifted[1:], shifted[self.starts] = rows[:-1], before
         return shifted
 
     def latest(self, marked: Mask, rows: Column, before: Column) -> Any:
@@ -69,7 +70,7 @@ class Spans:
         marks = marked if rows.ndim == 2 else marked[:, None]
         if self._one_each:
             return np.where(marks, rows, before)
-        filled, starts = rows.copy(), self._starts
+        filled, starts = rows.copy(), self.starts
         filled[starts] = np.where(marks[starts], rows[starts], before)
         at, columns, steps = self._unmarked(marked)
         filled[at, ..., columns] = filled[at - steps, ..., columns]
@@ -80,7 +81,7 @@ class Spans:
         if self._one_each:
             return before * ~marked + counted
         counts = counted.astype(np.int64)
-        counts[self._starts] += before * ~marked[self._starts]
+        counts[self.starts] += before * ~marked[self.starts]
         at, columns, steps = self._unmarked(marked)
         total = np.append(0, np.cumsum(counted[at, columns]))
         since = total[1:] - total[np.arange(1, len(total)) - steps]
@@ -93,7 +94,7 @@ class Spans:
         Most cells are marked, so that this is quicker than a pass down every column.
         """
         unmarked = ~marked
-        unmarked[self._starts] = False
+        unmarked[self.starts] = False
         cells = np.flatnonzero(unmarked.T)
         columns, rows = np.divmod(cells, len(marked))
         return (
@@ -134,9 +135,9 @@ class Spans:
             before[0] = joined[len(rows) :]
             return sliding_windows(joined, depth + 1)
         room, steps = depth * np.arange(len(before)), np.arange(depth + 1)
-        firsts = np.arange(len(rows)) + room[self._owners]
+        firsts = np.arange(len(rows)) + room[self.owners]
         joined = np.empty((len(rows) + depth * len(before), rows.shape[1]))
-        joined[(self._starts + room)[:, None] + steps[:-1]], joined[firsts + depth] = before, rows
+        joined[(self.starts + room)[:, None] + steps[:-1]], joined[firsts + depth] = before, rows
         before[:] = joined[(self.edges[1:] + room)[:, None] + steps[:-1]]
         return np.asarray(joined.take(firsts[:, None] + steps, axis=0))
 
@@ -144,4 +145,4 @@ class Spans:
     def side_by_side(self) -> list[tuple[Ints, Ints]]:
         """Turbines with equally many rows, and the numbers of those rows as (time, turbine)."""
         groups = {n: np.flatnonzero(np.equal(self.counts, n)) for n in set(self.counts)}
-        return [(some, self._starts[some] + np.arange(n)[:, None]) for n, some in groups.items()]
+        return [(some, self.starts[some] + np.arange(n)[:, None]) for n, some in groups.items()]

@@ -17,21 +17,23 @@ def precision_of(covariance: Floats) -> Floats:
 
 def steady_offsets(precision: Floats, lags: int) -> Floats:
     """A column for each channel: the same offset at every lag, of Mahalanobis length 1."""
-    steady = np.tile(np.eye(len(precision) // (lags + 1)), (lags + 1, 1))
-    return np.asarray(steady / np.sqrt(np.diag(steady.T @ precision @ steady)))
+    steady = np.tile(np.eye(precision.shape[-1] // (lags + 1)), (lags + 1, 1))
+    lengths = np.sqrt(np.diagonal(steady.T @ precision @ steady, axis1=-2, axis2=-1))
+    return np.asarray(steady / lengths[..., None, :])
 
 
 def fill_missing(z: Floats, precision: Floats) -> Floats:
     """Give each missing value its healthy expectation, given the rest of its row.
 
     This adds no evidence: the filled row is exactly as far from health, in Mahalanobis distance,
-    as its known part.
+    as its known part. `precision` may be a stack, with a matrix for each row.
     """
     if not has_gaps(z):
         return z
     filled = np.where(np.isnan(z), 0.0, z)
     for rows, gone, block in _gaps(z, precision):
-        pull = np.take_along_axis(times_matrix(filled[rows], precision), gone, axis=1)
+        matrix = precision if precision.ndim == 2 else precision[rows]
+        pull = np.take_along_axis(times_matrix(filled[rows], matrix), gone, axis=1)
         filled[rows[:, None], gone] = -np.linalg.solve(block, pull[..., None])[..., 0]
     return filled
 
@@ -70,4 +72,6 @@ def _gaps(z: Floats, precision: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
     for count in sorted(set(counts.tolist()) - {0}):
         rows = np.flatnonzero(counts == count)
         gone = np.nonzero(missing[rows])[1].reshape(len(rows), count)
-        yield rows, gone, precision[gone[:, :, None], gone[:, None, :]]
+        cells = gone[:, :, None], gone[:, None, :]
+        block = precision[cells] if precision.ndim == 2 else precision[rows[:, None, None], *cells]
+        yield rows, gone, block

@@ -1,160 +1,184 @@
-"""The T²/SPE monitor."""
+"""The T²/SPE monitor, with its slow watch."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from msgspec import Struct
 from msgspec.structs import replace
 
-from monitors.checks.sensors import FAULTS
-from monitors.core.alarms import GROSS, AlarmRule, AlarmState
-from monitors.core.arrays import Column, Floats, Ints, Mask, has_gaps, last_true
-from monitors.core.batch import Batch, concatenate
-from monitors.core.clock import format_duration
+from monitors.core.alarms import AlarmRule, AlarmState
+from monitors.core.arrays import Column, Floats, Mask
+from monitors.core.batch import Batch
 from monitors.core.memory import Memory, blank_memory, recall, records_of
-from monitors.core.protocol import Results, Training, spread
-from monitors.core.smoothing import empty_window, window_means
+from monitors.core.protocol import Results, Training, spread, summary_of
+from monitors.core.smoothing import empty_window
 from monitors.core.spans import Spans
 from monitors.detection.baselines.baseline import Baseline
 from monitors.detection.baselines.calibration import Limits
+from monitors.detection.baselines.farm import Farm, Reference
+from monitors.detection.baselines.season import Season
+from monitors.detection.description import describe_model
 from monitors.detection.inputs.context_estimate import ContextEstimate
 from monitors.detection.inputs.preparation import Preparation, Prepared
+from monitors.detection.scoring import Scorer
 from monitors.detection.settings import Settings
-from monitors.detection.verdicts.ageing import Ageing, AgeingState, misfit_of
-from monitors.detection.verdicts.explanation import Explainer
-from monitors.errors import listing
+from monitors.detection.state import DetectionState
+from monitors.detection.training.trends import Trend
+from monitors.detection.training.visibility import Visibility
+from monitors.detection.verdicts.ageing import Ageing, AgeingState
+from monitors.detection.verdicts.urgency import Urgency
+from monitors.detection.verdicts.watch import SlowWatch
 
-_JUST_OVER = float(np.nextafter(1, 2))
-_NO_CHANNEL = np.array([""], dtype=object)
+__all__ = ["DetectionModel", "DetectionState"]
+
+# Turbines with baselines of their own are scored together by copying those for each row.
+_MOST_ROWS_TOGETHER = 32  # of one turbine; with more, scoring it alone is cheaper than the copies
+_MOST_COPIED = 4_000_000  # numbers
 
 
-class DetectionState(Struct, frozen=True):
-    memory: bytes  # of the preparation, and the smoothing window
-    alarm: AlarmState
-    ageing: AgeingState
-    causes: list[dict[str, Any]] | None = None  # of the latest sample that was itself over a limit
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class DetectionModel:
     kind: ClassVar[str] = "detection"
 
     training: Training
     settings: Settings
     preparation: Preparation
-    baseline: Baseline
+    baseline: Baseline  # pooled, for any turbine that has none of its own
     limits: Limits
     smooth: int
     alarm: AlarmRule
     ageing: Ageing
     stand_in: ContextEstimate | None  # of a model with context
+    # A file of format version 1 has none of the rest. Textbook limits have no urgency or watch.
+    units: dict[str, str] = field(default_factory=dict)  # of the channels for which one is known
+    discounts_echoes: bool = False  # of a spike, in the smoothed rows after it
+    urgency: Urgency | None = None
+    season: Season | None = None
+    watch: SlowWatch | None = None
+    farm: Farm | None = None
+    visibility: tuple[Visibility, ...] = ()
+    trends: tuple[Trend, ...] = ()  # in the training data
 
     @cached_property
     def channels(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.preparation.watched, *self.settings.needs]))
 
+    @property
+    def angles(self) -> tuple[str, ...]:
+        """The channels that must be averaged as angles, on the way to this model."""
+        return self.preparation.angles
+
     @cached_property
-    def _blank(self) -> Memory:
-        """The window holds the latest statistics and their limits."""
-        return blank_memory(self.preparation.start() | {"window": empty_window(self.smooth, 4)})
+    def blank_memory(self) -> Memory:
+        window = empty_window(self.smooth, 4)  # the latest T² and SPE, and their limits
+        watch = self.watch.start() if self.watch else {}
+        return blank_memory(self.preparation.start() | {"window": window} | watch)
 
     def start(self, turbine: str = "") -> DetectionState:
-        return DetectionState(self._blank.tobytes(), AlarmState(), AgeingState())
+        own_baseline = self.farm.numbers.get(turbine) if self.farm else None
+        memory = self.blank_memory.tobytes()
+        return DetectionState(memory, AlarmState(), AgeingState(), own_baseline=own_baseline)
+
+    def resume(self, earlier: DetectionState, turbine: str) -> DetectionState:
+        """An alarm or a watch stays on, until this model has itself seen the turbine healthy."""
+        watched = set(self.preparation.watched)
+        blame = earlier.blame
+        if not (blame and self.urgency and watched.issuperset(blame.weights)):
+            blame = None
+        drifts = [drift for drift in earlier.drifts if self.watch and drift.channel in watched]
+        alarm = AlarmState(earlier.alarm.active, hold=earlier.alarm.hold)
+        return replace(self.start(turbine), alarm=alarm, blame=blame, drifts=tuple(drifts))
 
     def score(self, batch: Batch, state: DetectionState) -> tuple[Results, DetectionState]:
-        return self.score_together([batch], [state])[0]
+        scorer = self._pooled_scorer if state.own_baseline is None else self._farm_scorer
+        return scorer.score([batch], [state])[0]
 
     def score_together(
         self, batches: Sequence[Batch], states: Sequence[DetectionState]
     ) -> list[tuple[Results, DetectionState]]:
-        batch, spans = concatenate(batches), Spans([len(one.times) for one in batches])
-        memory = recall([state.memory for state in states], self._blank)
-        prepared = self._prepare(batch, spans, memory)
-        z = self.baseline.scale(prepared.features, prepared.regressors)
-        statistics, limits, own = self._measure(z, prepared.scored, spans, memory)
-        severity = _worse(statistics / limits)
-        over, exceeds = own > 1, severity > 1
-        misfits, weights = spread(misfit_of(z), prepared.scored), severity
-        top_channel, causes = _NO_CHANNEL.repeat(len(own)), np.empty(len(own), dtype=object)
-        latest = [state.causes for state in states]
-        if np.count_nonzero(over | exceeds):
-            # Smoothing repeats one spike several times. The repeats count as barely over the limit.
-            weights = np.where(exceeds, np.maximum(np.minimum(own, severity), _JUST_OVER), severity)
-            misfits[severity >= GROSS] = np.nan  # a gross fault says nothing about the model's age
-            wanted = _causes_wanted(over, exceeds, spans)
-            found = iter(self._explainer.explain(prepared, z, wanted[prepared.scored]))
-            # Such a repeat is itself healthy, so it takes the causes of the sample that was not.
-            for row in np.flatnonzero(wanted | exceeds).tolist():
-                turbine = bisect_right(spans.edges, row) - 1
-                named = latest[turbine] = next(found) if wanted[row] else latest[turbine]
-                if exceeds[row] and named:
-                    top_channel[row], causes[row] = named[0]["channel"], named
+        if not self.farm:
+            return self._pooled_scorer.score(batches, states)
+        scored: dict[int, tuple[Results, DetectionState]] = {}
+        for scorer, group in self._groups(batches, states, self.farm):
+            found = scorer.score([batches[n] for n in group], [states[n] for n in group])
+            scored |= zip(group, found, strict=True)
+        return [scored[number] for number in range(len(batches))]
 
-        changed, advised, after = [], [], []
-        weight, misfit = weights.tolist(), misfits.tolist()
-        for (a, b), state, record, why in zip(
-            spans, states, records_of(memory), latest, strict=True
-        ):
-            rows, alarm = self.alarm.follow(weight[a:b], state.alarm)
-            aged, ageing = self.ageing.run(misfit[a:b], state.ageing)
-            advised.append(aged)
-            changed.append(rows)
-            after.append(DetectionState(record, alarm, ageing, why))
-        columns: dict[str, Column] = {
-            "status": prepared.status,
-            "t2": statistics[:, 0],
-            "t2_limit": limits[:, 0],
-            "spe": statistics[:, 1],
-            "spe_limit": limits[:, 1],
-            "exceeds": exceeds.astype(np.int64),
-            "alarm": spans.switched([state.alarm.active for state in states], changed),
-            "top_channel": top_channel,
-            "causes": causes,
-            "sensor_faults": self._name_faults(prepared.faults),
-            "ageing": spans.switched([state.ageing.ageing for state in states], advised),
-        }
-        return list(zip(Results.apart(batch.times, columns, spans, changed), after, strict=True))
+    def _groups(
+        self, batches: Sequence[Batch], states: Sequence[DetectionState], farm: Farm
+    ) -> list[tuple[Scorer, list[int]]]:
+        pooled: list[int] = []
+        alone: list[list[int]] = []
+        together: list[list[int]] = [[]]
+        most_rows, rows = _MOST_COPIED // farm.numbers_per_turbine, 0
+        for number, (batch, state) in enumerate(zip(batches, states, strict=True)):
+            if state.own_baseline is None:
+                pooled.append(number)
+            elif len(batch) > _MOST_ROWS_TOGETHER:
+                alone.append([number])
+            else:
+                rows += len(batch)
+                if rows > most_rows:
+                    together.append([])
+                    rows = len(batch)
+                together[-1].append(number)
+        groups = [(self._farm_scorer, group) for group in (*alone, *together) if group]
+        return [*groups, (self._pooled_scorer, pooled)] if pooled else groups
 
-    def _measure(
-        self, z: Floats, scored: Mask, spans: Spans, memory: Memory
-    ) -> tuple[Floats, Floats, Floats]:
-        """For every row: the smoothed statistics, their limits, and its own share of the limit."""
-        raw, usual = np.zeros((len(z), 4)), self.limits.complete
-        raw[:, :2] = self.baseline.statistics(z)
-        if has_gaps(z):  # smoothed as a shortfall, so that the limits of complete rows stay exact
-            raw[:, 2:] = np.nan_to_num(self.limits.of_rows(z) - usual)
-        own = _worse(raw[:, :2] / (raw[:, 2:] + usual))
-        if self.smooth > 1:
-            raw = window_means(spans.among(scored).windows(raw, memory["window"]))
-        limits = spread(raw[:, 2:], scored, 0.0) + usual
-        return spread(raw[:, :2], scored), limits, spread(own, scored)
+    @cached_property
+    def _pooled_scorer(self) -> Scorer:
+        return Scorer(self, Reference(self.baseline, self.limits, self.ageing, self.watch), None)
 
-    def _prepare(self, batch: Batch, spans: Spans, memory: Memory) -> Prepared:
+    @cached_property
+    def _farm_scorer(self) -> Scorer:
+        assert self.farm
+        return Scorer(self, self.farm.shared, self.farm)
+
+    def baseline_of(self, state: DetectionState) -> Baseline:
+        if self.farm and state.own_baseline is not None:
+            return self.farm.baseline_of(state.own_baseline)
+        return self.baseline
+
+    def prepare_together(self, batch: Batch, spans: Spans, memory: Memory) -> Prepared:
         prepared = self.preparation.run(batch, spans, memory)
         if not self.stand_in:
             return prepared
         filled = self.stand_in.fill(prepared.features, prepared.regressors)
         return replace(prepared, regressors=filled)
 
-    @cached_property
-    def _explainer(self) -> Explainer:
-        return Explainer(self.preparation, self.baseline)
-
     def prepare(self, batch: Batch, state: DetectionState) -> tuple[Prepared, DetectionState]:
         """Also gives a state that is good for `contributions` after this batch, but no more."""
-        memory = recall([state.memory], self._blank)
-        prepared = self._prepare(batch, Spans([len(batch)]), memory)
+        memory = recall([state.memory], self.blank_memory)
+        prepared = self.prepare_together(batch, Spans([len(batch)]), memory)
         return prepared, replace(state, memory=records_of(memory)[0])
+
+    def evidence(
+        self, observed: Floats, expected: Floats, widening: Floats, regressors: Floats
+    ) -> Floats:
+        """Rows for the slow watch."""
+        deviations = self.preparation.difference(observed, expected)
+        unfamiliar = self.baseline.regression.unfamiliarity(widening)
+        beyond = self.season.beyond(regressors) if self.season else np.zeros_like(widening)
+        return np.concatenate([deviations, unfamiliar, beyond], axis=1)
+
+    def matters(
+        self, observed: Floats, expected: Floats, widening: Floats, regressors: Floats
+    ) -> Mask:
+        """Which readings are far enough from the expected ones to count towards an alarm."""
+        if not self.urgency:
+            return np.ones(observed.shape, dtype=bool)
+        evidence = self.evidence(observed, expected, widening, regressors)
+        deviations, unfamiliar, beyond = np.hsplit(evidence, [-2, -1])
+        seasonal = beyond * self.season.unlearned if self.season else beyond
+        return self.urgency.matters(deviations, unfamiliar, seasonal)
 
     def contributions(self, batch: Batch, state: DetectionState) -> dict[str, Column]:
         """Columns `t2:CHANNEL` and `spe:CHANNEL`. Each set sums to its unsmoothed statistic."""
-        prepared = self.prepare(batch, state)[0]
-        z = self.baseline.for_detector(self.baseline.scale(prepared.features, prepared.regressors))
-        parts = zip(("t2", "spe"), self.baseline.detector.contributions(z), strict=True)
+        prepared, baseline = self.prepare(batch, state)[0], self.baseline_of(state)
+        z = baseline.for_detector(baseline.scale(prepared.features, prepared.regressors))
+        parts = zip(("t2", "spe"), baseline.detector.contributions(z), strict=True)
         owners = self.preparation.owners
         return {
             f"{statistic}:{channel}": spread(part[:, owners == number].sum(axis=1), prepared.scored)
@@ -165,46 +189,16 @@ class DetectionModel:
     def why_unscored(self, sample: Batch, status: str) -> tuple[str, str] | None:
         return self.preparation.why_unscored(sample, status)
 
-    def describe(self) -> list[str]:
-        settings, preparation = self.settings, self.preparation
-        lagged = f" at {settings.lags + 1} times" if settings.lags else ""
-        lines = [
-            f"{self.baseline.detector.describe()}, on {len(preparation.watched)} channels{lagged}.",
-            *self.training.describe(),
+    def remarks_on(self, turbine: str) -> list[str]:
+        if not self.farm or turbine in self.farm.numbers:
+            return []
+        return [
+            f"The model has no baseline for {turbine!r}, and uses the pooled one, which is less "
+            "sensitive. Check the name, or refit with this turbine's healthy rows."
         ]
-        if preparation.constants:
-            lines.append("A channel that was constant in health is reported if it moves.")
-        if preparation.angles:
-            lines.append(f"Taken as angles in degrees: {listing(preparation.angles, 100)}.")
-        if preparation.explaining:
-            lines.append(f"Context: {listing(preparation.explaining, 100)}.")
-        if preparation.gate.channels:
-            gates = [*settings.producing, *(f"not {text}" for text in settings.curtailed)]
-            settle = format_duration(preparation.gate.settle)
-            lines.append(f"Scored while {' and '.join(gates)}, from {settle} after a restart.")
-        smoothed = f", averaged over {self.smooth} samples" if self.smooth > 1 else ""
-        named = zip(("T²", "SPE"), self.limits.complete, strict=True)
-        limits = ", ".join(f"{n} {x:.{4 if x < 1 else 3}f}" for n, x in named if not np.isnan(x))
-        lines.append(f"Limits ({settings.limits}, α = {settings.alpha:g}{smoothed}): {limits}.")
-        return [*lines, self.alarm.describe()]
 
-    def _name_faults(self, faults: Ints) -> Column:
-        named = np.empty(len(faults), dtype=object)
-        if np.count_nonzero(faults):
-            checked, (rows, columns) = self.preparation.checked, faults.nonzero()
-            for row, column, fault in np.array([rows, columns, faults[rows, columns]]).T.tolist():
-                found = {"channel": checked[column], "fault": FAULTS[fault]}
-                named[row] = [*(named[row] or ()), found]
-        return named
+    def describe(self) -> list[str]:
+        return describe_model(self)
 
-
-def _causes_wanted(over: Mask, exceeds: Mask, spans: Spans) -> Mask:
-    """Of the rows over a limit, the latest at each exceedance and at each turbine's last row."""
-    latest, wanted = last_true(over), np.zeros(len(over) + 1, dtype=bool)
-    wanted[latest[exceeds]] = wanted[spans.last(latest)] = True
-    return wanted[:-1]
-
-
-def _worse(ratios: Floats) -> Floats:
-    """Of T² and SPE. A method may lack one."""
-    return np.fmax(ratios[:, 0], ratios[:, 1])
+    def __repr__(self) -> str:
+        return summary_of(self)

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from monitors.checks.conditions import Condition, parse_range
+from monitors.core.clock import parse_duration
 from monitors.errors import InputError, one_of
 
 MOST_LAGS = 100
-_LISTS = ("context", "producing", "curtailed", "angle", "range")
+USUAL_ALPHA = 0.01
+_LISTS = ("context", "producing", "curtailed", "angle", "range", "temperature")
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Settings:
 
     method: str | None = None
     components: int | float | str | None = None  # a count, a share of the variance, or a rule
-    alpha: float = 0.01
+    alpha: float = USUAL_ALPHA
     limits: str = "validated"
     sigma: float | None = None
     landmarks: int | None = None
@@ -33,6 +35,8 @@ class Settings:
     range: Sequence[str] = ()
     persistence: int | None = None
     clear_after: int | None = None
+    temperature: Sequence[str] = ()
+    pooled: bool = False
 
     def __post_init__(self) -> None:
         for name in _LISTS:
@@ -77,6 +81,15 @@ class Settings:
         """The channels that these options name."""
         return (*self.context, *(condition.channel for condition in self.conditions))
 
+    @property
+    def has_own_baselines(self) -> bool:
+        """Whether each turbine gets one. The published methods know of a single baseline."""
+        return not self.pooled and self.limits != "textbook"
+
+    def as_fitted(self) -> Self:
+        """Without a `settle` that had no effect, which files of format version 1 may hold."""
+        return self if self.conditions else replace(self, settle=None)
+
     def resolved(self) -> Self:
         """With every default filled in. Options that only one method has choose that method."""
         textbook = self.limits == "textbook"
@@ -89,6 +102,15 @@ class Settings:
             raise InputError(f"`sigma` and `landmarks` are for kernel-pca, and not for {method}.")
         if self.components and method in ("whitened", "half-space-trees"):
             raise InputError(f"{method} has no components. Leave out `components`.")
+        if (
+            self.settle is not None
+            and parse_duration(self.settle, zero=True)
+            and not self.conditions
+        ):
+            raise InputError(
+                "`settle` is the wait after a stop, and nothing here tells a stop. "
+                "Give `producing` too, or leave out `settle`."
+            )
         return replace(
             self,
             method=method,

@@ -33,21 +33,33 @@ class Validation(Fold):
 
 
 def validate_detection(
-    healthy: Sequence[Batch], settings: Settings, unwatched: Collection[str] = ()
+    healthy: Sequence[Batch],
+    settings: Settings,
+    unwatched: Collection[str] = (),
+    turbines: Sequence[str] = (),
 ) -> Validation:
-    """Hold out each fifth of the rows in turn, and fit everything, limits too, on the rest."""
-    offsets = list(accumulate(map(len, healthy), initial=0))
-    if offsets[-1] < FOLDS:
-        raise InputError(f"{offsets[-1]} rows cannot make {FOLDS} folds. Select more rows.")
+    """Hold out each fifth of the rows in turn, and fit everything, limits too, on the rest.
+
+    Where `turbines` get baselines of their own, a fifth of each turbine's rows is held out.
+    """
+    if (rows := sum(map(len, healthy))) < FOLDS:
+        raise InputError(f"{rows} rows cannot make {FOLDS} folds. Select more rows.")
+    by_turbine: dict[str, list[Batch]] = {}
+    for number, batch in enumerate(healthy):
+        turbine = turbines[number] if turbines and settings.has_own_baselines else ""
+        by_turbine.setdefault(turbine, []).append(batch)
     folds = []
-    for rows in contiguous_folds(offsets[-1]):
-        training, held_out = list[Batch](), list[Batch]()
-        for batch, offset in zip(healthy, offsets, strict=False):
-            first, after = max(rows[0] - offset, 0), max(rows[-1] + 1 - offset, 0)
-            training += filter(len, [batch[:first], batch[after:]])
-            held_out += filter(len, [batch[first:after]])
-        model = fit_detection(training, settings, unwatched)
-        results = join_results([score_in_blocks(model, batch) for batch in held_out])
+    for fold in range(FOLDS):
+        training, names, held_out = list[Batch](), list[str](), list[tuple[str, Batch]]()
+        for turbine, stretches in by_turbine.items():
+            outside, inside = _split(stretches, fold)
+            training += outside
+            names += [turbine] * len(outside)
+            held_out += [(turbine, batch) for batch in inside]
+        model = fit_detection(training, settings, unwatched, names, measured=False)
+        if not held_out:
+            continue
+        results = join_results([score_in_blocks(model, batch, name) for name, batch in held_out])
         if np.any(results.columns["status"] == OK):
             folds.append(_summary(results))
     if not folds:
@@ -56,6 +68,18 @@ def validate_detection(
     far_t2, far_spe, far, arl = rates.tolist()
     scored, alarms = sum(fold.rows for fold in folds), sum(fold.alarms for fold in folds)
     return Validation(scored, far_t2, far_spe, far, arl, alarms, tuple(folds))
+
+
+def _split(stretches: Sequence[Batch], fold: int) -> tuple[list[Batch], list[Batch]]:
+    """The rows outside one fold of these stretches, and those inside it."""
+    offsets = list(accumulate(map(len, stretches), initial=0))
+    edges = list(accumulate(map(len, contiguous_folds(offsets[-1])), initial=0))
+    outside, inside = list[Batch](), list[Batch]()
+    for batch, offset in zip(stretches, offsets, strict=False):
+        first, after = max(edges[fold] - offset, 0), max(edges[fold + 1] - offset, 0)
+        outside += filter(len, [batch[:first], batch[after:]])
+        inside += filter(len, [batch[first:after]])
+    return outside, inside
 
 
 def _summary(results: Results) -> Fold:

@@ -20,7 +20,7 @@ from monitors.files.archives import check_archive
 from monitors.files.atomic import replacing
 from monitors.registry import KINDS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DOCUMENT = "model.json"
 _METHODS: dict[Any, dict[str, Any]] = {Detector: DETECTORS, Classifier: CLASSIFIERS}
 

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from monitors.core.batch import Batch, all_channels
 from monitors.core.protocol import Event, Model
@@ -23,14 +23,21 @@ log = logging.getLogger(__name__)
 SWEPT = ("components", "alpha", "sigma", "smooth")
 
 
-def healthy_stretches(recordings: Sequence[Recording], excluded: Sequence[Event]) -> list[Batch]:
-    stretches = [
-        stretch
-        for recording in recordings
-        for turbine, batch in recording.items()
-        for stretch in without_events(turbine, batch, excluded)
-    ]
-    if not stretches:
+class Stretches(NamedTuple):
+    """Unbroken runs of healthy rows."""
+
+    batches: list[Batch]
+    turbines: list[str]  # of each
+
+
+def healthy_stretches(recordings: Sequence[Recording], excluded: Sequence[Event]) -> Stretches:
+    stretches = Stretches([], [])
+    for recording in recordings:
+        for turbine, batch in recording.items():
+            for stretch in without_events(turbine, batch, excluded):
+                stretches.batches.append(stretch)
+                stretches.turbines.append(turbine)
+    if not stretches.batches:
         raise InputError("No row is left to learn from. Give a recording, or exclude less.")
     return stretches
 
@@ -44,12 +51,12 @@ def learn(
 ) -> DetectionModel | PowerCurveModel:
     _warn_of_idle_exclusions(recordings, excluded)
     excluded = [*dict.fromkeys([*inherited, *excluded])]
-    healthy = healthy_stretches(recordings, excluded)
+    healthy, turbines = healthy_stretches(recordings, excluded)
     model: DetectionModel | PowerCurveModel
     if isinstance(settings, CurveSettings):
-        model = fit_power_curve(healthy, settings)
+        model = fit_power_curve(healthy, settings, turbines)
     else:
-        model = fit_detection(healthy, settings, unwatched)
+        model = fit_detection(healthy, settings, unwatched, turbines)
     return replace(model, training=replace(model.training, excluded=tuple(excluded)))
 
 
@@ -75,23 +82,27 @@ def relearn(old: Model, recordings: Sequence[Recording], excluded: Sequence[Even
         raise InputError(f"A {old.kind} model cannot be refitted. Fit a new one.")
     present = all_channels([batch for recording in recordings for batch in recording.values()])
     require_channels(old.channels, present)
-    candidates = {*old.training.left_out}
+    candidates, settings = {*old.training.left_out}, old.settings
     if isinstance(old, DetectionModel):
         candidates |= {*old.preparation.watched}
+        settings = old.settings.as_fitted()
     unwatched = set(present) - candidates
-    new = learn(recordings, old.settings, excluded, unwatched, old.training.excluded)
+    new = learn(recordings, settings, excluded, unwatched, old.training.excluded)
     lineage = replace(new.training, version=old.training.version + 1, parent=fingerprint(old))
     return replace(new, training=lineage)
 
 
 def sweep(
-    healthy: Sequence[Batch], options: dict[str, Any], unwatched: Collection[str] = ()
+    healthy: Stretches, options: dict[str, Any], unwatched: Collection[str] = ()
 ) -> dict[str, Any]:
     """Validate each combination of the options that are lists. The first stands at the top too."""
     lists = {name: options[name] for name in SWEPT if isinstance(options.get(name), list | tuple)}
     combinations = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
     trials = [Settings(**options | combination) for combination in combinations]
-    results = [asdict(validate_detection(healthy, settings, unwatched)) for settings in trials]
+    results = [
+        asdict(validate_detection(healthy.batches, settings, unwatched, healthy.turbines))
+        for settings in trials
+    ]
     if len(results) == 1:
         return results[0]
     return results[0] | {"sweep": [a | b for a, b in zip(combinations, results, strict=True)]}

@@ -1,34 +1,52 @@
 """Scoring a recording, through the same model code as the worker."""
 
 import logging
-from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
+from monitors.core.arrays import Column
 from monitors.core.batch import all_channels
 from monitors.core.names import positions
-from monitors.core.protocol import BLOCK_ROWS, DETAILS, Model
+from monitors.core.protocol import BLOCK_ROWS, DETAILS, Model, Results
 from monitors.detection.model import DetectionModel
 from monitors.diagnosis.model import FaultModel
 from monitors.errors import InputError, listing
 from replay.reading.recording import LazyRecording
+from windwatch.modelling.notes import TurbineNotes, mismatches
 from windwatch.tables.sheets import Sheet
 
 log = logging.getLogger(__name__)
 
+# These come after all the others, so that the contributions keep their places.
+_WATCH_COLUMNS = ("watch", "watch_channel", "watches")
+_EXPECTED = "expected:"
+
 
 def score_recording(
-    model: Model, recording: LazyRecording, details: bool, contributions: bool
+    model: Model,
+    recording: LazyRecording,
+    details: bool,
+    contributions: bool,
+    expected: bool = False,
 ) -> Sheet:
     if contributions and not isinstance(model, DetectionModel):
-        raise InputError(f"A {model.kind} model has no contributions. Leave out --contributions.")
-    blocks = _blocks(model, recording, contributions)
+        raise InputError(f"A {model.kind} model has no contributions. Leave out `contributions`.")
+    blocks = _blocks(model, recording, contributions, expected)
     first = next(blocks)
-    return Sheet([name for name in first if details or name not in DETAILS], chain([first], blocks))
+    header = [name for name in first if details or name not in DETAILS]
+    header.sort(key=lambda name: name in _WATCH_COLUMNS or name.startswith(_EXPECTED))
+    return Sheet(header, chain([first], blocks))
 
 
 def check_channels(model: Model, recording: LazyRecording, place: str, allow_missing: bool) -> None:
+    """Refuse a recording that lacks the model's channels, and warn of other mismatches."""
+    _check_names(model, recording, place, allow_missing)
+    for warning in mismatches(model, recording):
+        log.warning("%s", warning)
+
+
+def _check_names(model: Model, recording: LazyRecording, place: str, allow_missing: bool) -> None:
     """A renamed column would otherwise pass unnoticed for a dead sensor."""
     present = all_channels(list(recording.values()))
     found = positions(model.channels, present)
@@ -48,34 +66,35 @@ def check_channels(model: Model, recording: LazyRecording, place: str, allow_mis
     if unused := [name for name in present if name not in known]:
         difference += f" The model does not know its {listing(unused)}."
     raise InputError(
-        f"{difference} Match them with --rename OLD=NEW, or score from the rest with "
-        "--allow-missing."
+        f"{difference} Match them with `rename` OLD=NEW, or score from the rest with "
+        "`allow_missing`."
     )
 
 
 def _blocks(
-    model: Model, recording: LazyRecording, contributions: bool
+    model: Model, recording: LazyRecording, contributions: bool, expected: bool
 ) -> Iterator[dict[str, list[Any]]]:
     for turbine, rows in recording.items():
-        state, faults, ageing = model.start(turbine), Counter[tuple[str, str]](), False
+        state, notes = model.start(turbine), TurbineNotes(model)
         for start in range(0, len(rows), BLOCK_ROWS):
             batch = rows[start : start + BLOCK_ROWS]
             results, after = model.score(batch, state)
             columns = {"time": results.times, **results.columns}
             if contributions and isinstance(model, DetectionModel):
                 columns |= model.contributions(batch, state)
-            state, lists = after, {name: column.tolist() for name, column in columns.items()}
-            for found in filter(None, lists.get("sensor_faults", [])):
-                faults.update(
-                    (one["channel"], one["fault"]) for one in found if one["fault"] != "missing"
-                )
-            ageing = lists.get("ageing", [False])[-1]
+            if expected:
+                columns |= _expected_columns(model, results)
+            state = after
+            notes.follow(batch, results)
+            lists = {name: column.tolist() for name, column in columns.items()}
             yield {"turbine": [turbine] * len(batch), **lists}
-        for (channel, fault), count in faults.items():
-            log.warning(
-                "%r: sensor %r is reported as %s in %d rows.", turbine, channel, fault, count
-            )
-        if ageing:
-            log.warning(
-                "%r: the model no longer fits. Rule out a fault, then `windwatch refit`.", turbine
-            )
+        for note in notes.sentences():
+            log.warning("%r: %s", turbine, note)
+
+
+def _expected_columns(model: Model, results: Results) -> dict[str, Column]:
+    readings = results.readings
+    if not readings:
+        raise InputError(f"A {model.kind} model expects no values. Leave out `expected`.")
+    columns = zip(readings.channels, readings.expected.T, strict=True)
+    return {f"{_EXPECTED}{channel}": column for channel, column in columns}

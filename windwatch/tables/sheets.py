@@ -48,10 +48,14 @@ class Sheet:
         writer.writerow(map(_cell, self.header))
         for block in self.blocks:
             columns = [
-                map(format_time if name in _TIME_COLUMNS else _cell, values)
+                map(_time_cell if name in _TIME_COLUMNS else _cell, values)
                 for name, values in zip(self.header, self._columns(block), strict=True)
             ]
             writer.writerows(zip(*columns, strict=True))
+
+
+def _time_cell(time: int | None) -> str | None:
+    return None if time is None else format_time(time)
 
 
 def _cell(value: Any) -> Any:

@@ -1,7 +1,6 @@
 """Healthy behaviour: what the context explains, and a detector for what is left."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,6 +12,8 @@ from monitors.detection.methods import DETECTORS
 from monitors.detection.methods.detector import Detector
 from monitors.detection.settings import Settings
 
+_LEAST_STD = 0.3  # of that in all the rows, for a baseline of some of them
+
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
@@ -22,37 +23,45 @@ class Baseline:
     detector: Detector
 
     @classmethod
-    def fit(
-        cls,
-        features: Floats,
-        regressors: Floats,
-        settings: Settings,
-        least_std: Floats | float = 0.0,
-    ) -> Self:
-        regression, residuals = Regression.validated(regressors, features)
-        std = np.maximum(residual_std(residuals), least_std)
+    def fit(cls, regression: Regression, residuals: Floats, settings: Settings) -> Self:
+        """`residuals` are the regression's, divided by its widening."""
+        std = residual_std(residuals)
         std[std <= 1e-13 * np.abs(regression.mean)] = np.inf  # a constant scales to nothing
-        z = residuals / std
-        precision = precision_of(learn_covariance(z))
         method = DETECTORS[str(settings.method)]
-        detector = method.fit(z if method.takes_gaps else draw_missing(z, precision), settings)
-        return cls(regression, std, precision, detector)
+        z, precision = _for_training(residuals / std, method.takes_gaps)
+        detector = method.fit(z, settings)
+        return cls(regression, std, detector.precision(precision), detector)
+
+    def of_some_rows(self, residuals: Floats, settings: Settings) -> Self:
+        """The same kind of baseline, fitted on part of this one's residuals and with no context.
+
+        A channel may move only in the rows that are left out. Scaled by the others alone it would
+        score without bound there, and the limit would deafen the model.
+        """
+        regression = Regression.fit(residuals[:, :0], residuals)
+        centred, std = residuals - regression.mean, self.std
+        if not self.detector.keeps_scale:
+            std = np.maximum(residual_std(centred), _LEAST_STD * self.std)
+        z, precision = _for_training(centred / std, self.detector.takes_gaps)
+        detector = self.detector.refitted(z, settings)
+        return type(self)(regression, std, detector.precision(precision), detector)
+
+    def expect(self, regressors: Floats) -> tuple[Floats, Floats]:
+        """The features of a healthy turbine in this context, and a column of widenings."""
+        if regressors.shape[1]:
+            return self.regression.predict(regressors), self.regression.widening(regressors)
+        widening = np.ones((len(regressors), 1))
+        return self.regression.mean * widening, widening
 
     def scale(self, features: Floats, regressors: Floats) -> Floats:
         if not regressors.shape[1]:
-            mean, std = self._as_rows
-            return (features - mean) / std
-        residuals = features - self.regression.predict(regressors)
-        return residuals / self.regression.widening(regressors) / self.std
-
-    @cached_property
-    def _as_rows(self) -> tuple[Floats, Floats]:
-        """On one sample, numpy is twice as quick when the shapes are equal."""
-        return self.regression.mean[None], self.std[None]
+            return (features - self.regression.mean) / self.std
+        expected, widening = self.expect(regressors)
+        return (features - expected) / widening / self.std
 
     def unscale(self, z: Floats, regressors: Floats) -> Floats:
-        std = self.regression.widening(regressors) * np.where(np.isinf(self.std), 0, self.std)
-        return np.asarray(z * std + self.regression.predict(regressors))
+        expected, widening = self.expect(regressors)
+        return np.asarray(z * (widening * np.where(np.isinf(self.std), 0, self.std)) + expected)
 
     def for_detector(self, z: Floats) -> Floats:
         return z if self.detector.takes_gaps else fill_missing(z, self.precision)
@@ -64,3 +73,9 @@ class Baseline:
 def residual_std(residuals: Floats) -> Floats:
     count = np.sum(~np.isnan(residuals), axis=0)
     return np.asarray(np.sqrt(np.nansum(residuals**2, axis=0) / np.maximum(count - 1, 1)))
+
+
+def _for_training(z: Floats, takes_gaps: bool) -> tuple[Floats, Floats]:
+    """The rows as a detector takes them, and their precision."""
+    precision = precision_of(learn_covariance(z))
+    return z if takes_gaps else draw_missing(z, precision), precision

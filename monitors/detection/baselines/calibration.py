@@ -46,6 +46,13 @@ class Limits:
         return np.asarray(np.column_stack(factors) * self.complete)
 
 
+def smallest_alpha(rows: int, smooth: int) -> float:
+    """Under this, the limits of T² and SPE are just the highest held-out scores. Rounded up."""
+    exact = 2 * smooth / rows
+    digit = 10.0 ** np.floor(np.log10(exact))
+    return float(f"{np.ceil(exact / digit - 1e-9) * digit:.1g}")
+
+
 def learn_allowance(trials: list[Trial]) -> Floats:
     """Blank healthy cells at random, and see how far the tail of each statistic moves."""
     random, scores = np.random.default_rng(0), []

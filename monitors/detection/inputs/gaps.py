@@ -5,6 +5,8 @@ import numpy as np
 from monitors.core.arrays import Floats, Mask, complete, runs
 
 LONGEST_INTERPOLATED = 3  # samples
+_FEWEST_STEPS = 10  # to tell a slow channel from a gappy one
+_REGULAR_SHARE = 0.7  # of its steps; rows that the file lacks make the others shorter
 
 
 def interpolate_short_gaps(rows: Floats) -> Floats:
@@ -18,16 +20,23 @@ def interpolate_short_gaps(rows: Floats) -> Floats:
     return filled
 
 
+def logging_step(column: Floats) -> int:
+    """Every how many rows a channel is logged. It is 1 unless that is regular."""
+    known = np.flatnonzero(~np.isnan(column))
+    steps = np.diff(known)
+    if len(steps) < _FEWEST_STEPS:
+        return 1
+    step = int(np.median(steps))
+    regular = np.mean(steps == step) >= _REGULAR_SHARE
+    return step if regular and len(known) * step >= len(column) / 2 else 1
+
+
 def slowest_clock(rows: Floats) -> Mask:
     """The rows to keep where a channel is logged only every so many rows."""
-    keep, longest = np.ones(len(rows), dtype=bool), 1
-    for known in ~np.isnan(rows).T:
-        steps = np.diff(np.flatnonzero(known))
-        step = int(np.median(steps)) if len(steps) >= 10 else 1
-        regular = step > longest and np.mean(steps == step) >= 0.9
-        if regular and known.sum() * step >= len(rows) / 2:
-            keep, longest = known, step
-    return keep
+    steps = [logging_step(column) for column in rows.T]
+    if max(steps, default=1) == 1:
+        return np.ones(len(rows), dtype=bool)
+    return np.asarray(~np.isnan(rows[:, np.argmax(steps)]))
 
 
 def longest_window(rows: Floats) -> slice:

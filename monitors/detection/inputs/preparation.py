@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from monitors.checks.gate import Gate
-from monitors.checks.sensors import FROZEN, MOVED, SensorCheck
+from monitors.checks.sensors import FROZEN, MOVED, OUT_OF_RANGE, SensorCheck
 from monitors.checks.sentinels import spans_outside
 from monitors.core.arrays import Column, Floats, Ints, Mask, has_gaps
 from monitors.core.batch import Batch
@@ -16,6 +16,7 @@ from monitors.core.memory import Fields, Memory, blank_memory
 from monitors.core.protocol import MISSING, OUT_OF_CONTEXT
 from monitors.core.spans import Spans
 from monitors.detection.inputs.context import Context
+from monitors.detection.inputs.slow_channels import SlowChannels
 from monitors.detection.settings import MOST_LAGS
 
 LEAST_KNOWN = 0.5  # share of the watched channels that a sample needs for a score
@@ -26,8 +27,9 @@ class Prepared(Struct, frozen=True, eq=False):
     status: Column
     scored: Mask
     faults: Ints  # (all rows, `Preparation.checked`)
+    observed: Floats  # (all rows, watched channels), with NaN for what is not trusted
     # Of the scored rows only:
-    readings: Floats  # the watched channels, with NaN for what is not trusted
+    readings: Floats  # as `observed`
     features: Floats
     regressors: Floats
 
@@ -42,6 +44,8 @@ class Preparation:
     sensors: SensorCheck | None
     context: Context
     lags: Annotated[int, Meta(ge=0, le=MOST_LAGS)]
+    slow: SlowChannels | None = None
+    valid: Floats | None = None  # the bounds given with `range`, where there are no `sensors`
 
     @cached_property
     def checked(self) -> tuple[str, ...]:
@@ -56,13 +60,17 @@ class Preparation:
     def start(self) -> Fields:
         lagged = np.full((self.lags, len(self.owners) // (self.lags + 1)), np.nan)  # scored rows
         sensors = self.sensors.start() if self.sensors else {}
-        return self.gate.start() | sensors | self.context.start() | {"lagged": lagged}
+        slow = self.slow.start() if self.slow else {}
+        return self.gate.start() | sensors | self.context.start() | {"lagged": lagged} | slow
 
     def whole(self, batch: Batch) -> Prepared:
         """One turbine's stream, from its start."""
         return self.run(batch, Spans([len(batch)]), blank_memory(self.start()))
 
     def run(self, batch: Batch, spans: Spans, memory: Memory) -> Prepared:
+        if self.slow:
+            wanted = dict.fromkeys([*self.checked, *self.gate.channels, *self.slow.channels])
+            batch = self.slow.run(batch, tuple(wanted), spans, memory)
         status, scored = self.gate.run(batch, spans, memory)
         live, faults = self._check(batch, scored, spans, memory)
         readings, regressors = live[:, : len(self.watched)], live[:, len(self.watched) :]
@@ -84,7 +92,8 @@ class Preparation:
         if self.lags:
             windows = spans.among(scored).windows(features, memory["lagged"])
             features = windows[:, ::-1].reshape(len(features), len(self.owners)).copy()
-        return Prepared(status, scored, faults, readings, features, regressors)
+        observed = live[:, : len(self.watched)]
+        return Prepared(status, scored, faults, observed, readings, features, regressors)
 
     def _check(
         self, batch: Batch, running: Mask, spans: Spans, memory: Memory
@@ -95,6 +104,9 @@ class Preparation:
         if self.sensors:
             held = batch.held_among(self.checked[: live.shape[1]])
             live, faults = self.sensors.run(live, running, spans, memory, held)
+        elif self.valid is not None:
+            beyond = (live < self.valid[0]) | (live > self.valid[1])
+            live, faults = np.where(beyond, np.nan, live), OUT_OF_RANGE * beyond
         else:
             faults = np.zeros(live.shape, dtype=np.int64)
         if self.constants:
@@ -117,8 +129,22 @@ class Preparation:
             return "units", f"{fact} Check its unit."
         return status, f"{fact} Check its unit and its sensor, or refit with such conditions."
 
+    def encode(self, readings: Floats) -> Floats:
+        """The features of a turbine whose watched channels have stayed at these readings."""
+        return np.tile(encode_angles(readings, self.watched, self.angles), self.lags + 1)
+
+    def difference(self, observed: Floats, expected: Floats) -> Floats:
+        """Of the watched channels. That of an angle is the shorter way round."""
+        difference = observed - expected
+        if self.angles:
+            turning = np.isin(self.watched, self.angles)
+            difference[:, turning] = (difference[:, turning] + 180) % 360 - 180
+        return difference
+
     def decode(self, features: Floats) -> Floats:
         """The watched channels in their own units."""
+        if not self.angles:
+            return features[:, : len(self.watched)]
         readings, cosine = features[:, : len(self.watched)].copy(), len(self.watched)
         for column, name in enumerate(self.watched):
             if name in self.angles:

@@ -18,6 +18,8 @@ class Detector(ABC):
 
     takes_gaps: ClassVar[bool] = False  # otherwise missing values are filled in before it sees them
     curved: ClassVar[bool] = False  # its `blame` is final, as linear reasoning does not apply
+    sets_aside_outliers: ClassVar[bool] = False  # it has `inliers` of its own
+    keeps_scale: ClassVar[bool] = False  # `refitted` needs rows that are scaled as its own were
 
     @classmethod
     @abstractmethod
@@ -42,6 +44,18 @@ class Detector(ABC):
     def pinned(self, settings: Settings) -> Settings:
         """Settings that repeat this detector's automatic choices on other rows."""
         return settings
+
+    def refitted(self, healthy: Floats, settings: Settings) -> Self:
+        """This detector as some of its rows alone would have made it."""
+        return self.fit(healthy, self.pinned(settings))
+
+    def precision(self, observed: Floats) -> Floats:
+        """What gaps are filled in by, and causes are sought by, given that of the healthy rows."""
+        return observed
+
+    def by_itself(self, z: Floats) -> Floats:
+        """How far off each column is without regard to the others, with its sign."""
+        return z
 
     def blame(self, z: Floats) -> Floats | None:
         """A ranking of the columns, where the method knows better than linear reconstruction."""

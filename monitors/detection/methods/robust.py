@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -20,6 +21,8 @@ _JITTER = 0.01  # in standard deviations; coarse channels would make the determi
 @dataclass(frozen=True, eq=False)
 class RobustPca(Pca):
     """Outliers leave the training rows, so the scaling and the limits are as robust as the axes."""
+
+    sets_aside_outliers: ClassVar[bool] = True
 
     method: str = "robust-pca"
 

@@ -1,7 +1,7 @@
-"""Every direction whitened, with a test of each channel against all the others."""
+"""Every direction whitened, with a limit of its own for each channel."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -14,49 +14,86 @@ from monitors.detection.methods.detector import Detector, shares, side_by_side
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
 
-_TAILS = np.array([0.05, 0.005])
-_RARE_ROOM = 9  # the far tail is a noisy estimate, and counts only where it is wild
+_NEAR_TAIL = 0.05
+_FAR_TAIL_SHARE = 0.25  # of alpha, for all the channels' far tails together
+_FAR_TAIL_SLACK = 2.0  # the far tail is a noisy estimate, and counts only where it is this heavy
+# A channel by itself wanders more slowly than its error against the others, so that training
+# shows less of its range. This is in variances.
+_ROOM_BY_ITSELF = 2.0
+_NOISE_ROUNDS = 3  # an erratic channel spoils the others' errors until it has its noise
+_LEAST_VARIANCE = 0.1  # for a channel that kept still in these rows, of what it was scaled by
 
 
 @dataclass(frozen=True, eq=False)
 class Whitened(Detector):
     """T² is the squared Mahalanobis distance. SPE is the largest squared error in predicting one
-    channel from the rest, which is the likelihood-ratio test for an offset in a single channel."""
+    channel, from the rest or from nothing. The first is the likelihood-ratio test for an offset in
+    a single channel, and the second sees neighbouring channels that move together.
+
+    With validated limits, an erratic channel is given as much noise of its own as its held-out
+    errors ask for. It then adds little to T², and the others are hardly predicted from it.
+
+    To score many turbines at once, `whitening` and `errors` may have a first axis of rows.
+    """
+
+    keeps_scale: ClassVar[bool] = True
 
     whitening: Floats  # the symmetric root of the precision
-    errors: Floats  # (features, channels): gives each prediction error, in healthy deviations
+    errors: Floats  # (features, tests): gives each prediction error, in healthy deviations
     method: str = "whitened"
+    noise: Floats | None = None  # added to each feature's variance; None with textbook limits
 
     @classmethod
     def fit(cls, healthy: Floats, settings: Settings) -> Self:
-        ridge = _ridge(healthy) * (settings.limits == "validated")
-        precision = _precision(healthy, ridge)
-        errors, smooth = _prediction_errors(precision, settings.lags), settings.smooth or 1
-        if settings.limits == "validated":
-            # A channel that wanders in health gets more room, so that it does not deafen the rest.
-            held_out = []
-            for fold in contiguous_folds(len(healthy)):
-                rest = _precision(np.delete(healthy, fold, axis=0), ridge)
-                others = _prediction_errors(rest, settings.lags)
-                squares = (healthy[fold] @ others) ** 2
-                held_out.append(moving_average(squares, empty_window(smooth, len(others.T)))[0])
-            gaussian = special.chdtri(smooth, _TAILS)[:, None] / smooth
-            usual, rare = np.quantile(np.concatenate(held_out), 1 - _TAILS, axis=0) / gaussian
-            errors = errors / np.sqrt(np.maximum(np.maximum(usual, rare / _RARE_ROOM), 1))
-        values, vectors = np.linalg.eigh(precision)
-        return cls((vectors * np.sqrt(values)) @ vectors.T, errors)
+        if settings.limits == "textbook":
+            precision = precision_of(_covariance(healthy))
+            return cls(_root(precision), precision @ steady_offsets(precision, settings.lags))
+        folds = _Folds(healthy, settings)
+        return cls._with_noise(folds, folds.noise())
+
+    def refitted(self, healthy: Floats, settings: Settings) -> Self:
+        """A channel that is erratic only in the rows that were left out keeps its noise."""
+        assert self.noise is not None
+        return self._with_noise(_Folds(healthy, settings), self.noise)
+
+    @classmethod
+    def _with_noise(cls, folds: "_Folds", noise: Floats) -> Self:
+        precision = precision_of(folds.covariance + np.diag(noise))
+        rooms = np.maximum(folds.tails(noise), 1)
+        rooms[len(rooms) // 2 :] *= _ROOM_BY_ITSELF
+        errors = _tests(precision, folds.lags) / np.sqrt(rooms)
+        return cls(_root(precision), errors, noise=noise)
+
+    def blended(self, own: Self, share: float, lags: int) -> Self:
+        """Between this detector and a turbine's `own`, which has too few rows to be trusted."""
+        precisions = [one.whitening @ one.whitening for one in (self, own)]
+        covariances = [np.linalg.inv(precision) for precision in precisions]
+        precision = precision_of((1 - share) * covariances[0] + share * covariances[1])
+        rooms = [
+            np.linalg.norm(_tests(its_precision, lags), axis=0) / np.linalg.norm(one.errors, axis=0)
+            for its_precision, one in zip(precisions, (self, own), strict=True)
+        ]
+        errors = _tests(precision, lags) / np.maximum(*rooms)
+        return replace(self, whitening=_root(precision), errors=errors)
+
+    def precision(self, observed: Floats) -> Floats:
+        return observed if self.noise is None else self.whitening @ self.whitening
 
     def statistics(self, z: Floats) -> Floats:
         t2 = row_sums(times_matrix(z, self.whitening) ** 2)
-        return side_by_side(t2, np.maximum.reduce(self.blame(z), axis=1))
+        return side_by_side(t2, np.maximum.reduce(times_matrix(z, self.errors) ** 2, axis=1))
 
     def contributions(self, z: Floats) -> tuple[Floats, Floats]:
         errors = self.blame(z)
         worst = np.arange(z.shape[1]) == errors.argmax(axis=1)[:, None]
         return times_matrix(z, self.whitening) ** 2, shares(1.0 * worst, errors.max(axis=1))
 
+    def by_itself(self, z: Floats) -> Floats:
+        return z if self.noise is None else np.hsplit(times_matrix(z, self.errors), 2)[1]
+
     def blame(self, z: Floats) -> Floats:
-        return times_matrix(z, self.errors) ** 2
+        squares = times_matrix(z, self.errors) ** 2
+        return squares if self.noise is None else np.maximum(*np.hsplit(squares, 2))
 
     def textbook_limits(self, healthy: Floats, alpha: float) -> Floats:
         """Hotelling's limit, and Bonferroni's for the largest of the channels' errors."""
@@ -71,6 +108,52 @@ class Whitened(Detector):
         return "Whitened model"
 
 
+class _Folds:
+    """Healthy rows, each fold of which is judged by the covariance of the others."""
+
+    def __init__(self, healthy: Floats, settings: Settings) -> None:
+        self.lags, self._smooth = settings.lags, settings.smooth or 1
+        self._channels = healthy.shape[1] // (self.lags + 1)
+        self._far_tail = min(_FAR_TAIL_SHARE * settings.alpha / self._channels, _NEAR_TAIL)
+        ridge = np.diag(_ridge(healthy))
+        self.covariance = _covariance(healthy) + ridge
+        self._folds = [
+            (healthy[fold], _covariance(np.delete(healthy, fold, axis=0)) + ridge)
+            for fold in contiguous_folds(len(healthy))
+        ]
+
+    def tails(self, noise: Floats) -> Floats:
+        """For each test, the variance that a Gaussian needs to cover its held-out errors."""
+        near, far = self._quantiles(noise)
+        return np.asarray(np.maximum(near, far / _FAR_TAIL_SLACK))
+
+    def noise(self) -> Floats:
+        """The least that brings each channel's far tail, against the others, within the slack."""
+        noise = np.zeros(len(self.covariance))
+        copies = self.lags + 1
+        for _ in range(_NOISE_ROUNDS):
+            precision = precision_of(self.covariance + np.diag(noise))
+            steady = np.tile(np.eye(self._channels), (copies, 1))
+            # Of the error in one sample that would give the steady offset's.
+            variance = copies / np.diag(steady.T @ precision @ steady)
+            excess = self._quantiles(noise)[1, : self._channels] / _FAR_TAIL_SLACK - 1
+            noise = np.maximum(noise + np.tile(excess * variance, copies), 0.0)
+        return noise
+
+    def _quantiles(self, noise: Floats) -> Floats:
+        """The near and the far tail of each test, as multiples of a Gaussian's."""
+        held_out = []
+        for rows, covariance in self._folds:
+            squares = (rows @ _tests(precision_of(covariance + np.diag(noise)), self.lags)) ** 2
+            window = empty_window(self._smooth, squares.shape[1])
+            window[:] = 1.0  # what health would have given before the fold
+            held_out.append(moving_average(squares, window)[0])
+        squares = np.ascontiguousarray(np.concatenate(held_out).T)
+        tails = np.array([_NEAR_TAIL, max(self._far_tail, 1 / squares.shape[1])])
+        gaussian = special.chdtri(self._smooth, tails)[:, None] / self._smooth
+        return np.asarray(np.quantile(squares, 1 - tails, axis=1, method="higher") / gaussian)
+
+
 def _ridge(healthy: Floats) -> Floats:
     """For each channel, one over the square of its effective number of samples, and at most 1.
 
@@ -83,12 +166,18 @@ def _ridge(healthy: Floats) -> Floats:
     return np.asarray(1 / np.maximum(effective, 1) ** 2)
 
 
-def _precision(healthy: Floats, ridge: Floats) -> Floats:
+def _covariance(healthy: Floats) -> Floats:
     covariance = healthy.T @ healthy / (len(healthy) - 1)
-    # A channel that kept still in these rows is still allowed the scatter that it was scaled by.
-    unseen = np.maximum(0.1 - np.diag(covariance), 0)
-    return precision_of(covariance + np.diag(ridge + unseen))
+    return np.asarray(covariance + np.diag(np.maximum(_LEAST_VARIANCE - np.diag(covariance), 0)))
 
 
-def _prediction_errors(precision: Floats, lags: int) -> Floats:
-    return precision @ steady_offsets(precision, lags)
+def _root(precision: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(precision)
+    return np.asarray((vectors * np.sqrt(values)) @ vectors.T)
+
+
+def _tests(precision: Floats, lags: int) -> Floats:
+    """Columns of variance 1: each channel against all the others, and then each by itself."""
+    against_others = precision @ steady_offsets(precision, lags)
+    by_itself = steady_offsets(np.linalg.inv(precision).astype(np.float64), lags)
+    return np.hstack([against_others, by_itself])

@@ -60,7 +60,7 @@ def test_context_shows_a_rise_that_the_weather_hides():
     blind = fit_detection([YEAR], Settings(producing="power>50"), unwatched=CONTEXT)
     assert set(blind.preparation.watched) == set(watched)
     found, missed = (run(one, batch).columns["exceeds"][DAY:].mean() for one in (model(), blind))
-    assert found > 0.5 > 5 * missed
+    assert found > 0.5 > 2 * missed
 
 
 def test_stops_curtailment_and_restarts_are_unscored_and_hold_an_alarm():

@@ -1,0 +1,44 @@
+"""An alarm means "act now", so a deviation must be large enough to matter, and not only clear."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from monitors.core.arrays import Floats, Mask, column_quantile
+from monitors.core.units import one_degree
+
+_WARM_DEGREES = 3.0  # °C; less is within what a sensor's calibration or a service visit changes
+_COLD_DEGREES = 12.0  # a cold part is not failing, so only a sensor that is far off is urgent
+_SHARE_OF_RANGE = 0.05  # for any other channel, which is about what 3 °C is to a temperature
+
+
+@dataclass(frozen=True, eq=False)
+class Urgency:
+    above: Floats  # for each watched channel, the least deviation that counts, in its own unit
+    below: Floats
+
+    @classmethod
+    def fit(cls, healthy: Floats, units: Sequence[str]) -> Self:
+        least = _SHARE_OF_RANGE * healthy_range(healthy)
+        degrees = degree_sizes(units)
+        return cls(
+            np.where(degrees > 0, _WARM_DEGREES * degrees, least),
+            np.where(degrees > 0, _COLD_DEGREES * degrees, least),
+        )
+
+    def matters(self, deviations: Floats, unfamiliar: Floats, seasonal: Floats) -> Mask:
+        """For each row and channel. `seasonal` is what an unseen season may add to a reading."""
+        too_high = deviations - np.maximum(seasonal, 0) >= self.above * unfamiliar
+        too_low = deviations - np.minimum(seasonal, 0) <= -self.below * unfamiliar
+        return np.asarray(too_high | too_low)
+
+
+def degree_sizes(units: Sequence[str]) -> Floats:
+    """One degree Celsius in each of these units, and 0 for what is no temperature."""
+    return np.array([one_degree(unit) or 0.0 for unit in units])
+
+
+def healthy_range(healthy: Floats) -> Floats:
+    return column_quantile(healthy, 0.99) - column_quantile(healthy, 0.01)
