@@ -194,19 +194,14 @@ def _set_conditions(case: Case, conditions: list[Kind], previous: int, now: floa
 def _take_up(case: Case, sign: Sign, model: Model, now: float) -> bool:
     """Add what a sign tells to its case, and say whether that has changed."""
     before = case.kind, case.fault, case.lost_mwh, dict(case.sizes)
-    if not case.lasts:
-        case.occurrences += 1
-        case.end = None
     begins = sign.kind not in case.conditions
-    if PRIORITIES[sign.kind] < case.priority:
-        case.kind = sign.kind
-        _bring_back(case, "The watch has become an alarm.", now)
-    elif begins and sign.kind == "alarm" and case.verdict:
-        _bring_back(case, "The alarm is back.", now)
+    if begins:
+        _begin(case, sign.kind, now)
     if sign.channel and sign.channel not in case.sizes:
         case.sizes[sign.channel] = None
-        if _is_handled(case, now):
+        if case.channel and _is_handled(case, now):
             _bring_back(case, f"It now shows in {sign.channel} too.", now)
+        case.channel = case.channel or sign.channel
     if sign.size is not None and math.isfinite(sign.size):
         _take_up_size(case, sign, sign.size, model, now)
     if sign.lost_mwh is not None:
@@ -214,6 +209,20 @@ def _take_up(case: Case, sign: Sign, model: Model, now: float) -> bool:
         case.lost_mwh = (case.lost_mwh or 0.0) + lost
     case.fault = case.fault or sign.fault
     return before != (case.kind, case.fault, case.lost_mwh, case.sizes)
+
+
+def _begin(case: Case, kind: Kind, now: float) -> None:
+    """A condition that the case's previous sample did not show."""
+    if not case.lasts:
+        case.occurrences += 1
+        case.end = None
+    if PRIORITIES[kind] < case.priority:
+        case.kind = kind
+        _bring_back(case, "The watch has become an alarm.", now)
+    elif kind == "alarm" and case.verdict:
+        _bring_back(case, "The alarm is back.", now)
+    elif kind == "stop" and case.acknowledged:  # whoever restarted it believes that it runs
+        _bring_back(case, "It has stopped again.", now)
 
 
 def _take_up_size(case: Case, sign: Sign, size: float, model: Model, now: float) -> None:

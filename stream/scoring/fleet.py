@@ -17,6 +17,7 @@ from stream.messages.cursor import Cursor
 from stream.messages.intake import Arrival, Repair
 from stream.messages.requests import Ack, Forget
 from stream.messages.samples import Message, Reason, RejectedError
+from stream.messages.topics import SOURCES
 from stream.scoring.assignment import Assignment, assigned_to
 from stream.scoring.casebook import Casebook
 from stream.scoring.cases import Case
@@ -149,8 +150,8 @@ class Fleet:
             turbine.repair(request, update, now)
         elif isinstance(request, Forget):
             turbine.forget(update, now)
-            for key in [key for key in self.cursors if key[0] == name]:
-                del self.cursors[key]
+            for source in SOURCES:
+                self.cursors.pop((name, source), None)
             if not turbine.casebook.last_number:
                 del self._turbines[name]
         else:

@@ -6,7 +6,6 @@ from enum import IntEnum
 from itertools import compress
 from typing import Any, TypeAlias
 
-import msgspec
 from msgspec import Struct, field
 
 from monitors.core.batch import Batch
@@ -236,8 +235,8 @@ class TurbineMonitor:
             return False
         try:
             state = resume(model, decode_state(record.state, type(self.state)), self.turbine)
-        except (msgspec.ValidationError, ValueError) as error:
-            log.warning("%r cannot take over the state of %r (%s).", self.name, self.turbine, error)
+        except Exception as error:  # or the worker could never start again
+            log.warning("%r cannot take over the state of %r (%r).", self.name, self.turbine, error)
             return False
         self._keep(state)
         record.coverage.odd_steps = 0

@@ -88,7 +88,7 @@ class Samples(msgspec.Struct):
 
 
 def is_numeric(column: list[Any]) -> bool:
-    return type(column[0]) in (int, float)
+    return type(column[0]) in (bool, int, float)
 
 
 def recent_readings(readings: Readings | None) -> bytes:

@@ -189,6 +189,16 @@ def test_a_stop_counts_its_energy_from_its_true_start(bench):
     assert (case.kind, case.start, case.lost_mwh, case.occurrences) == ("stop", hour(0), 9.0, 2)
 
 
+@pytest.mark.parametrize(("act", "status"), [({}, "new"), ({"shelve": 9e5}, "shelved")])
+def test_a_turbine_that_stops_again_is_news_unless_its_case_is_shelved(bench, act, status):
+    bench.send(2, lost=1)
+    bench.ack(**act)
+    bench.send(200, lost=1)
+    assert bench.statuses() != ["new"]
+    bench.deliver(bench.message(), bench.message(2, lost=1))
+    assert bench.statuses() == [status]
+
+
 SAMPLES = st.fixed_dictionaries(
     {
         "hours": st.sampled_from([1, 7, 200]),

@@ -65,7 +65,13 @@ class OtherKind(Resuming):
     kind = "power-curve"
 
 
-@pytest.mark.parametrize("model", [Forgetful(), OtherKind()])
+@dataclass(frozen=True)
+class Failing(Resuming):
+    def resume(self, earlier, turbine):
+        raise IndexError
+
+
+@pytest.mark.parametrize("model", [Forgetful(), OtherKind(), Failing()])
 async def test_an_alarm_that_a_new_model_drops_is_cleared_for_subscribers(bench, change, model):
     await change(scripted(fingerprint="two", model=model))
     bench.send()
