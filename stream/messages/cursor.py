@@ -48,9 +48,6 @@ class Cursor(Struct, omit_defaults=True):
         """Move past a message. Give its new rows, and a count of the others by reason."""
         if self.starts_run(message, now):
             self._start_run(message.run)
-        if message.is_assembled:
-            self._move_to(message.batch.times.item(-1), now)
-            return message.batch, {}
         batch, seq = message.batch, message.seq
         reasons: list[str | None]
         if message.run not in (None, self.run):

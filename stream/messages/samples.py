@@ -49,7 +49,6 @@ class Message(msgspec.Struct, frozen=True, eq=False):
     batch: Batch
     run: str | None = None
     seq: int | None = None  # of the first row
-    is_assembled: bool = False  # from readings whose order and repeats were checked as they came
 
 
 class _Wire(msgspec.Struct, omit_defaults=True):
@@ -147,7 +146,7 @@ def parse_json(payload: bytes) -> Any:
             msgspec.json.encode(document)  # it lets half a surrogate pair through, which is no text
             return document
     except (ValueError, RecursionError) as error:
-        raise RejectedError(Reason.JSON, str(error)) from None
+        raise RejectedError(Reason.JSON, f"it is not JSON ({error})") from None
 
 
 def _nesting(payload: bytes) -> int:

@@ -271,6 +271,25 @@ def test_our_own_frames_are_assembled_run_by_run():
     assert line.cursors["No/1", "scada"].run == "b"
 
 
+def test_rows_stay_in_order_when_assemble_is_added_or_taken_away():
+    line = Line()
+    for keys, seconds in [({}, [30]), ({"assemble": "1min"}, [40, 60, 120]), ({}, [150])]:
+        line.intake = Line(**keys).intake
+        for second in seconds:
+            line.at(second, oil=1)
+    line.idle(12)
+    assert (list(line.rows()), line.skipped()) == ([30, 60, 150], {"late": 2})
+
+
+def test_a_retained_reading_of_unknown_age_serves_only_a_hold():
+    line = Line("plant/{turbine}/{channel}", clock="arrival", assemble="1min")
+    line.now = EPOCH + 1
+    line.send("plant/T/oil", "60", retained=True)
+    line.send("plant/T/wind", "4")
+    line.idle(80)
+    assert line.rows() == {0: {"wind": 4}}
+
+
 def test_a_new_period_in_the_configuration_loses_no_row():
     line = Line(assemble="10min")
     line.at(0, oil=1)

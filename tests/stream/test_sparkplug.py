@@ -7,7 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.gateways import EPOCH, Line, pysparkplug_folder
+from monitors.files.statecodec import decode_state
+from stream.messages.cursor import Cursor
+from tests.fixtures import write_gateways
+from tests.support.gateways import CASES, EPOCH, Line, pysparkplug_folder
 
 INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT, DOUBLE, BOOLEAN = range(1, 12)
 STRING, DATETIME, TEMPLATE, INT16_ARRAY, BOOLEAN_ARRAY = 12, 13, 19, 23, 32
@@ -76,7 +79,7 @@ def node_with(schema):
         (FLOAT, {"float_value": -1.5}, {"x": -1.5}),
         (BOOLEAN, {"boolean_value": True}, {"x": 1}),
         (STRING, {"string_value": "12.5"}, {"x": 12.5}),
-        (STRING, {"string_value": "Running"}, {}),
+        (STRING, {"string_value": "Running"}, {"x": None}),
         (DATETIME, {"long_value": 1000 * EPOCH}, {}),
         (INT16_ARRAY, {"bytes_value": struct.pack("<2h", -3, 4)}, {"x.0": -3, "x.1": 4}),
         (BOOLEAN_ARRAY, {"bytes_value": b"\x02\0\0\0\x40"}, {"x.0": 0, "x.1": 1}),
@@ -263,3 +266,14 @@ def test_no_payload_is_an_internal_error(schema, messages, junk):
         node.line.send("spBv1.0/farm/DDATA/gw/T", junk)
         node.line.restart()
     assert "internal_error" not in dict(node.line.rejected)
+
+
+def test_a_stored_half_built_row_goes_on_with_its_aliases_and_held_values():
+    line = Line(**write_gateways.SETTINGS)
+    content = (CASES / "cursors-v2.msgpack").read_bytes()
+    stored = decode_state(content, list[tuple[str, str, Cursor]])
+    line.cursors = {(name, source): cursor for name, source, cursor in stored}
+    write_gateways.send(line, "DDATA", 45, 1000, {"alias": 2, "int_value": 2**16 - 299})
+    line.idle(12)
+    assert line.rows() == {600: {"oil": 60, "pitch_rate": (300 * 2 - 299) / 301}}
+    assert line.cursors["T", "scada"].missed == 0

@@ -112,6 +112,15 @@ def test_fast_tags_get_a_ten_minute_period_and_a_trailing_group_gets_a_wait():
     assert "Skipped" not in printed
 
 
+def test_two_kinds_of_message_about_one_turbine_make_one_row():
+    messages = []
+    for time in EPOCH, EPOCH + 60:
+        messages.append(("grid/WT1", {"time": time, "power": 1}))
+        messages.append(("temps/WT1", {"ts": time, "fields": {"oil": 2}}))
+    _, _, turbines = listen_to(messages)
+    assert turbines["WT1"].take(("power", "oil")).tolist() == [[1, 2], [1, 2]]
+
+
 def test_turbines_of_one_name_on_two_farms_get_a_warning():
     messages = [(f"p/{farm}/WT1", {"time": EPOCH, "oil": 1}) for farm in ("north", "south")]
     assert "'WT1' is under 2 different topics" in listen_to(messages)[0]

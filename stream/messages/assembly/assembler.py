@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from monitors.core.clock import SECOND
 from stream.messages import limits
+from stream.messages.assembly.advice import Adviser
 from stream.messages.assembly.pieces import FOR_EVER, Piece, Pieces
 from stream.messages.assembly.rows import Assembly, Progress
 from stream.messages.cursor import Cursor, Cursors, Key
@@ -21,18 +22,7 @@ from stream.messages.sparkplug.sessions import Outcome, Session
 log = logging.getLogger(__name__)
 
 _LONGEST_TICK = 5.0  # seconds; after a longer wait between ticks, the worker was not listening
-_WARNING_INTERVAL = 3600.0  # seconds between two warnings of one kind about one turbine
-_ONE_MOMENT = SECOND // 2  # other channels that follow this soon are more of the same sample
 _SENDER_MEMORY = 600.0  # seconds for which a Sparkplug node keeps a device's name to itself
-
-_PARTS = (
-    "%r sends the channels of one time in several messages, so each row lacks some of them. "
-    'Give its [[gateway]] the model\'s period as `assemble`, like assemble = "10min".'
-)
-_LATE = (
-    "Readings of %r came after their rows were scored, and are skipped. "
-    "If that goes on, keep the rows open for longer with `wait` in its [[gateway]]."
-)
 
 
 class Changes(Protocol):
@@ -58,8 +48,7 @@ class Assembler:
         self._check_turbine, self._angles_of = check_turbine, angles_of
         self._last_tick = 0.0
         self._listening_since = 0.0
-        self._warned: dict[tuple[str, str], float] = {}
-        self._last_channels: dict[Key, int] = {}  # their hash
+        self._adviser = Adviser()
 
     def expand(
         self, arrivals: Iterable[Arrival], known: dict[Key, Cursor], changes: Changes, now: float
@@ -69,7 +58,7 @@ class Assembler:
         for arrival in arrivals:
             content = arrival.content
             if isinstance(content, Message):
-                self._notice_parts(arrival, content, known, now)
+                self._adviser.on_rows((arrival.turbine, arrival.source), content.batch, known, now)
                 yield arrival
             elif isinstance(content, Pieces | SparkplugMessage):
                 if arrival.position:
@@ -117,7 +106,7 @@ class Assembler:
         outcome = Session(content, cursors).follow(now)
         if outcome.request:
             changes.requests.append(outcome.request)
-        self._apply_session(outcome, content, cursors)
+        _apply_session(outcome, content, cursors)
         is_birth = content.kind.endswith("BIRTH")
         pieces = Pieces(
             outcome.pieces, content.gateway.timing, sender=content.sender, is_birth=is_birth
@@ -128,27 +117,6 @@ class Assembler:
         if outcome.rejection:
             arrivals.append(replace(arrival, content=outcome.rejection))
         return arrivals
-
-    def _apply_session(self, outcome: Outcome, message: SparkplugMessage, cursors: Cursors) -> None:
-        def assembly_of(turbine: str | None) -> Assembly | None:
-            key = turbine or "", message.gateway.source
-            cursor = cursors.get(key)
-            if cursor and cursor.assembly and cursor.assembly.sender in ("", message.sender):
-                return cursors.edit(key).assembly
-            return None
-
-        if assembly := assembly_of(outcome.no_turbine):
-            assembly.open_rows.clear()
-        for turbine, channels in outcome.ended.items():
-            if assembly := assembly_of(turbine):
-                assembly.end_holds(channels)
-        if outcome.missed:
-            node = f"{message.group}/{message.node}"
-            log.warning("%d messages of the node %r never arrived.", outcome.missed, node)
-        for turbine in outcome.affected:
-            if assembly := assembly_of(turbine):
-                assembly.interrupted = True
-                cursors.edit((turbine, message.gateway.source)).missed += outcome.missed
 
     def _assemble(
         self, arrival: Arrival, content: Pieces, cursors: Cursors, now: float
@@ -173,40 +141,35 @@ class Assembler:
                 _add(pieces, content, assembly, now, progress)
             if content.seq is not None and len(by_turbine) == 1:
                 cursor.count_message(content.seq)
-            if progress.skipped:
+            if not content.is_birth:  # which repeats readings that may be long past
                 cursor.count_skipped(progress.skipped)
-                self._report_skipped(turbine, progress, now)
+                self._adviser.on_pieces(turbine, progress, now)
             arrivals += _arrivals(own, progress)
         return arrivals
 
-    def _report_skipped(self, turbine: str, progress: Progress, now: float) -> None:
-        if progress.has_stray_part:
-            self._warn(_PARTS, turbine, now)
-        if progress.skipped.get("late"):
-            self._warn(_LATE, turbine, now)
-        if progress.skipped.get("future"):
-            self._warn("Readings of %r are over a day ahead, and are skipped.", turbine, now)
 
-    def _notice_parts(
-        self, arrival: Arrival, message: Message, known: dict[Key, Cursor], now: float
-    ) -> None:
-        """A gateway that needs `assemble` sends other channels for the time that it just sent."""
-        key, channels = (arrival.turbine, arrival.source), hash(message.batch.channels)
-        earlier = self._last_channels.get(key)
-        if earlier == channels:
-            return
-        if earlier is not None or len(self._last_channels) < 2 * limits.MOST_TURBINES:
-            self._last_channels[key] = channels
-        last_time = known[key].last_time if key in known else None
-        if earlier is None or last_time is None:
-            return
-        if abs(message.batch.times.item(0) - last_time) < _ONE_MOMENT:
-            self._warn(_PARTS, arrival.turbine, now)
+def _apply_session(outcome: Outcome, message: SparkplugMessage, cursors: Cursors) -> None:
+    """Carry deaths and lost messages over to the turbines that they concern."""
 
-    def _warn(self, text: str, turbine: str, now: float) -> None:
-        if now - self._warned.get((text, turbine), 0.0) >= _WARNING_INTERVAL:
-            self._warned[text, turbine] = now
-            log.warning(text, turbine)
+    def assembly_of(turbine: str | None) -> Assembly | None:
+        key = turbine or "", message.gateway.source
+        cursor = cursors.get(key)
+        if cursor and cursor.assembly and cursor.assembly.sender in ("", message.sender):
+            return cursors.edit(key).assembly
+        return None
+
+    if assembly := assembly_of(outcome.no_turbine):
+        assembly.open_rows.clear()
+    for turbine, channels in outcome.ended.items():
+        if assembly := assembly_of(turbine):
+            assembly.end_holds(channels)
+    if outcome.missed:
+        node = f"{message.group}/{message.node}"
+        log.warning("%d messages of the node %r never arrived.", outcome.missed, node)
+    for turbine in outcome.affected:
+        if assembly := assembly_of(turbine):
+            assembly.interrupted = True
+            cursors.edit((turbine, message.gateway.source)).missed += outcome.missed
 
 
 def _assembly_for(arrival: Arrival, content: Pieces, cursor: Cursor, now: float) -> Assembly:

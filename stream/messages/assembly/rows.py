@@ -19,6 +19,7 @@ from stream.messages.samples import Message
 
 SHORT_WAIT = 10.0  # seconds after its period, and after the last reading, until a row is scored
 _LONGEST_PAUSE = 120.0  # seconds that a gateway is taken to need between two parts of one row
+_LARGEST_READING = 1e100  # no sensor reads this much, and sums of smaller ones cannot overflow
 _MOST_FILLED_ROWS = 1000  # of one quiet stretch; a longer one is a silence
 _CHANNEL_MEMORY = 86400 * SECOND  # after which a channel that is not sent or held is forgotten
 
@@ -31,6 +32,7 @@ class Progress:
     rows: list[Message] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=lambda: defaultdict(int))  # readings, by reason
     has_stray_part: bool = False  # of a time whose row is complete, for want of `assemble`
+    has_new_period: bool = False
     has_too_many_channels: bool = False
 
 
@@ -56,13 +58,14 @@ class Assembly(msgspec.Struct):
         if piece.time > (now + limits.CLOCK_TOLERANCE) * SECOND:
             progress.skipped["future"] += len(piece.readings)
             return
-        if timing.period != self.period:  # the configuration has changed
+        if timing.period != self.period and self.newest is not None:
+            progress.has_new_period = True
             self.close_until(FOR_EVER, now, progress)
         self.period, self.wait = timing.period, timing.wait
         self._follow_pace(piece.time, now)
-        if self.closed_until is not None and piece.time < self.closed_until:
+        if self._is_closed(piece.time):
             self._rewind_if_clock_was_set_back(piece.time, now)
-        if self.closed_until is not None and piece.time < self.closed_until:
+        if self._is_closed(piece.time):
             self._add_late(piece, timing, progress)
             return
         self.newest = piece.time if self.newest is None else max(self.newest, piece.time)
@@ -79,7 +82,7 @@ class Assembly(msgspec.Struct):
     def assume(self, piece: Piece, timing: Timing) -> None:
         """Let readings of unknown age stand where nothing else is known. They make no row."""
         for channel, value in piece.readings.items():
-            if channel not in self.standing:
+            if timing.hold and math.isfinite(value) and channel not in self.standing:
                 self._keep(channel, _latest(piece.time, value, timing))
 
     def start_run(self, run: str | None, now: float, progress: Progress) -> None:
@@ -118,6 +121,9 @@ class Assembly(msgspec.Struct):
             for reading in known:
                 reading.stands_until = min(reading.stands_until, self.newest or reading.time)
 
+    def _is_closed(self, time: int) -> bool:
+        return self.closed_until is not None and self._span(time)[0] < self.closed_until
+
     def _follow_pace(self, time: int, now: float) -> None:
         """Learn how long this gateway pauses in the middle of a row, such as between flushes."""
         if self.newest is not None and time < self._span(self.newest)[1]:
@@ -135,13 +141,14 @@ class Assembly(msgspec.Struct):
     def _add_late(self, piece: Piece, timing: Timing, progress: Progress) -> None:
         """Its row is gone, but a change that was sent late still stands from now on."""
         for channel, value in piece.readings.items():
-            known = self.standing.get(channel)
-            is_repeat = known is not None and known.time == piece.time
+            known, reading = self.standing.get(channel), _latest(piece.time, value, timing)
+            is_repeat = known and known.time == piece.time and _is_same(known.value, reading.value)
             is_part = not timing.period and not is_repeat and piece.time == self.newest
-            progress.has_stray_part |= is_part
+            if is_part:
+                progress.has_stray_part = True
             progress.skipped["duplicate" if is_repeat or is_part else "late"] += 1
             if known is None or known.time <= piece.time:
-                self._keep(channel, _latest(piece.time, value, timing))
+                self._keep(channel, reading)
 
     def _span(self, time: int) -> tuple[int, int]:
         if not self.period:
@@ -196,7 +203,7 @@ class Assembly(msgspec.Struct):
         row = np.array([[values[channel] for channel in channels]])
         mask = np.array([[channel in held for channel in channels]]) if held else None
         batch = Batch(np.array([start]), channels, row, held=mask)
-        progress.rows.append(Message(batch, self.run, is_assembled=True))
+        progress.rows.append(Message(batch, self.run))
 
     def _keep(self, channel: str, reading: Latest) -> None:
         if channel in self.standing or len(self.standing) < limits.MOST_CHANNELS:
@@ -205,4 +212,10 @@ class Assembly(msgspec.Struct):
 
 def _latest(time: int, value: float, timing: Timing) -> Latest:
     """A missing reading is not held, and so it ends the hold of the one before."""
-    return Latest(time, value, time + timing.hold if math.isfinite(value) else time)
+    if abs(value) < _LARGEST_READING:
+        return Latest(time, value, time + timing.hold)
+    return Latest(time, math.nan, time)
+
+
+def _is_same(first: float, second: float) -> bool:
+    return first == second or (math.isnan(first) and math.isnan(second))

@@ -89,7 +89,7 @@ def readings_of(name: str, metric: Metric, datatype: int) -> dict[str, float] | 
     """
     value = metric.value
     if value is None:
-        return {name: math.nan} if datatype in _NUMBERS else {}
+        return {name: math.nan} if datatype in _NUMBERS or datatype in _TEXTS else {}
     if isinstance(value, bool | float):
         return {name: float(value)}
     if datatype == UNKNOWN:
@@ -97,7 +97,7 @@ def readings_of(name: str, metric: Metric, datatype: int) -> dict[str, float] | 
     if isinstance(value, int):
         return {name: float(_signed(value, datatype))} if datatype in _NUMBERS else {}
     if datatype in _TEXTS:
-        return {} if math.isnan(written := number(value)) else {name: written}
+        return {name: number(value)}
     return {f"{name}.{index}": element for index, element in enumerate(_elements(value, datatype))}
 
 

@@ -119,6 +119,8 @@ class Session:
         node.next_seq, node.last_time = (message.seq + 1) % _SEQ_LIMIT, message.time
 
     def _add_device(self, device: str) -> None:
+        if len(self._node.devices) >= limits.MOST_TURBINES:
+            raise RejectedError(Reason.TOO_MANY_TURBINES, "its node has too many devices")
         was_turbine = self._is_turbine("")
         self._node.devices.add(device)
         if was_turbine and not self._is_turbine(""):

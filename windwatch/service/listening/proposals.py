@@ -10,7 +10,7 @@ from operator import attrgetter
 from typing import Any
 
 from monitors.core.batch import usual_period
-from monitors.core.clock import format_duration
+from monitors.core.clock import format_duration, parse_duration
 from monitors.errors import InputError
 from stream.messages.assembly.pieces import Piece
 from stream.messages.gateways import Gateway
@@ -40,7 +40,8 @@ class Proposal:
     gateway: Gateway
     heard: list[Heard]
     step: float | None  # seconds between readings
-    doubts: list[str] = field(default_factory=list)
+    doubt: str = ""
+    turbines: set[str] = field(default_factory=set)
 
     @property
     def pace(self) -> str:
@@ -75,7 +76,20 @@ def propose(heard: Sequence[Heard]) -> list[Proposal]:
     by_topic: dict[str, Proposal] = {}
     for proposal in sorted(filter(None, found), key=lambda one: -len(one.heard)):
         by_topic.setdefault(proposal.gateway.subscription, proposal)
+    _join_shared_turbines(list(by_topic.values()))
     return sorted(by_topic.values(), key=lambda one: _breadth(one.gateway.subscription))
+
+
+def _join_shared_turbines(proposals: list[Proposal]) -> None:
+    """Kinds of message that are about one turbine are parts of its rows, so they share a period."""
+    for proposal in proposals:
+        sharing = [other for other in proposals if other.turbines & proposal.turbines]
+        if len(sharing) > 1:
+            period = max((period_for(one.step) for one in sharing), key=parse_duration)
+            for one in sharing:
+                is_held = parse_duration(one.gateway.hold or period) > parse_duration(period)
+                hold = one.gateway.hold if is_held else None
+                one.gateway = replace(one.gateway, assemble=period, hold=hold)
 
 
 def _is_ours(topic: str) -> bool:
@@ -123,9 +137,8 @@ def _propose_json(messages: list[tuple[Heard, Guess]]) -> Proposal | None:
         return None
     fresh = [one for one in heard if not one.retained]  # a retained one may be of any age
     pace = guess_pace([piece for _, piece in _pieces(gateway, fresh)])
-    return Proposal(
-        _paced(gateway, shape, pace), heard, pace.step, list(filter(None, [naming.doubt]))
-    )
+    turbines = {piece.turbine for _, piece in _pieces(gateway, heard)}
+    return Proposal(_paced(gateway, shape, pace), heard, pace.step, naming.doubt, turbines)
 
 
 def _shape_keys(shape: Shape, guesses: list[Guess]) -> dict[str, Any]:

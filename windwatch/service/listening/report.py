@@ -75,7 +75,7 @@ class Listening:
         for proposal in self._proposals or []:
             topics = sorted({heard.topic for heard in proposal.heard})
             about = f"{len(proposal.heard)} messages on {listing(topics, 3)}."
-            lines += ["", *_comments([about, proposal.pace, *proposal.doubts]), *proposal.as_toml()]
+            lines += ["", *_comments([about, proposal.pace, proposal.doubt]), *proposal.as_toml()]
         if self._proposals is None:
             lines += self._first_rows()
         return "\n".join(lines)
