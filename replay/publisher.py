@@ -21,8 +21,6 @@ from stream.messages.waveforms import encode_waveform
 from stream.transports.address import BrokerAddress
 from stream.transports.mqtt.sending import Outgoing, deliver, deliver_one
 
-__all__ = ["Outgoing", "deliver"]
-
 _TICK = 0.01  # seconds; rows that fall due within one travel as one frame
 
 
@@ -32,7 +30,7 @@ def parse_speed(speed: str | float) -> float:
     except ValueError:
         factor = math.nan
     if not factor > 0:
-        raise InputError(f"--speed is {speed!r}. Give a factor above 0, such as 60, or max.")
+        raise InputError(f"`speed` is {speed!r}. Give a factor above 0, such as 60, or max.")
     return factor
 
 
@@ -46,7 +44,7 @@ async def publish(
     packed: bool = False,
 ) -> None:
     """Return once the broker has every row. `on_sent` gets the rows that it confirms."""
-    one_of("--source", source, SOURCES)
+    one_of("`source`", source, SOURCES)
     encode = encode_frame if packed else encode_message
     await deliver(_paced(recording, speed, source, loop, encode), broker, on_sent)
 
@@ -67,7 +65,8 @@ async def publish_waveforms(
 
     times = np.array([snapshot.time for snapshot in snapshots])
     timetable = {turbine: Batch(times, (), np.zeros((len(times), 0)))}
-    await deliver(_paced(timetable, speed, "vibration", loop, encode, False), broker, on_sent)
+    messages = _paced(timetable, speed, "vibration", loop, encode, frames=False)
+    await deliver(messages, broker, on_sent)
 
 
 async def announce_repair(turbine: str, monitor: str | None, broker: BrokerAddress) -> None:
@@ -90,7 +89,9 @@ async def _paced(
         while (due := schedule.next_due()) is not None:
             wait = start + due / speed - time.monotonic()
             await asyncio.sleep(max(wait, _TICK) if wait > 0 else 0)
-            now = math.inf if speed == math.inf else max((time.monotonic() - start) * speed, due)
+            now = math.inf  # by the recording's clock
+            if speed < math.inf:
+                now = max((time.monotonic() - start) * speed, due)
             for turbine, message in schedule.take(now):
                 topic = topic_for(turbine, source)
                 yield Outgoing(topic, encode(message), len(message.batch))

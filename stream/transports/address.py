@@ -81,7 +81,7 @@ class BrokerAddress:
         first, *others = cls.parse_nodes(url, access)
         if others or first.protocol != "mqtt":
             raise InputError(
-                f"--broker is {url!r}. Give one MQTT address, such as a NATS node's MQTT port."
+                f"`broker` is {url!r}. Give one MQTT address, such as a NATS node's MQTT port."
             )
         return first
 
@@ -91,11 +91,11 @@ class BrokerAddress:
         if any(":" in url.rpartition("@")[0] for url in urls.split("://")):
             raise InputError(
                 "The broker's URL holds a password, which any user of this machine could see. "
-                f"Put it in {PASSWORD_VARIABLE} or a --password-file."
+                f"Put it in {PASSWORD_VARIABLE} or a `password_file`."
             )
         nodes = [cls._parse(url.strip(), access or Access()) for url in urls.split(",")]
         if len(nodes) > 1 and any(node.protocol != "nats" for node in nodes):
-            raise InputError(f"--broker is {urls!r}. Only nats:// or tls:// nodes can be listed.")
+            raise InputError(f"`broker` is {urls!r}. Only nats:// or tls:// nodes can be listed.")
         return nodes
 
     @classmethod
@@ -108,7 +108,7 @@ class BrokerAddress:
             host.encode("idna")
         except (KeyError, ValueError):
             raise InputError(
-                f"--broker is {url!r}. Write it like mqtt://127.0.0.1:1883, or mqtts:// for TLS."
+                f"`broker` is {url!r}. Write it like mqtt://127.0.0.1:1883, or mqtts:// for TLS."
             ) from None
         secure = parts.scheme in _SECURE.values()
         if not secure and (access.ca_file or access.cert_file or access.key_file):
@@ -117,10 +117,10 @@ class BrokerAddress:
             )
         username = access.username or (parts.username and unquote(parts.username))
         if not username and (access.password_file or access.password_env):
-            raise InputError("A password needs a --username.")
+            raise InputError("A password needs a `username`.")
         versions: tuple[int, ...] = (MQTT_5, MQTT_3)
         if access.mqtt_version:
-            versions = (_VERSIONS[one_of("--mqtt-version", access.mqtt_version, list(_VERSIONS))],)
+            versions = (_VERSIONS[one_of("`mqtt_version`", access.mqtt_version, list(_VERSIONS))],)
         password = access.password() if username else None
         tls = access.tls() if secure else None
         protocol = "mqtt" if parts.scheme.startswith("mqtt") else "nats"
@@ -134,5 +134,5 @@ class BrokerAddress:
     def advice(self) -> str:
         """For a broker that hangs up without a word."""
         if self.tls:
-            return "Check that this port speaks TLS, and whether it wants another --cert-file."
+            return "Check that this port speaks TLS, and whether it wants another `cert_file`."
         return "If this port speaks TLS, start the URL with mqtts://."

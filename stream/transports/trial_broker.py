@@ -29,7 +29,7 @@ def embedded_broker(port: int = 0, host: str = "127.0.0.1") -> Iterator[BrokerAd
         broker = Broker(port=port, listen=listen, max_payload_size=LARGEST_MESSAGE).start()
     except (OSError, RuntimeError, ValueError) as error:
         raise ServiceError(
-            f"Cannot start a broker on {host} port {port} ({error}). Give another --port."
+            f"Cannot start a broker on {host} port {port} ({error}). Give another `port`."
         ) from None
     try:
         yield BrokerAddress(host, port, versions=(MQTT_3,))

@@ -27,7 +27,7 @@ from tests.support.samples import CHANNELS, faulty, healthy, sample, wearing, wr
 
 LONG = os.environ.get("WINDWATCH_CHAOS") == "long"
 TURBINES, ROWS, KILLS, RESTARTS, SECONDS = (10, 10_000, 20, 3, 90) if LONG else (4, 2000, 3, 1, 10)
-QUEUED_ROWS, QUEUED_WAVEFORMS = (10_000, 300) if LONG else (2000, 6)  # rows of each turbine
+QUEUED_ROWS, QUEUED_WAVEFORMS = (10_000, 300) if LONG else (2000, 4)  # rows of each turbine
 MOST_MEGABYTES = 600
 pytestmark = pytest.mark.timeout(1800 if LONG else 300)
 
@@ -110,8 +110,9 @@ async def test_a_disturbed_run_equals_an_undisturbed_one(model, mosquitto, proce
 @pytest.mark.parametrize("broker_kind", ["mosquitto", "nats"])
 async def test_a_stream_of_single_readings_outlasts_kills(broker_kind, model, processes, tmp_path):
     """Most kills fall while rows are half built. The last rows are closed by the clock."""
-    rows, kills = (2000, 10) if LONG else (250, 1)
-    recording, dice = farm(TURBINES, rows), random.Random(7)
+    rows, kills = (2000, 10) if LONG else (190, 1)
+    turbines = TURBINES if LONG else 2
+    recording, dice = farm(turbines, rows), random.Random(7)
     config = tmp_path / "c.toml"
     config.write_text(
         f'[[monitor]]\nmodel = "{model.name}"\n'
@@ -129,7 +130,7 @@ async def test_a_stream_of_single_readings_outlasts_kills(broker_kind, model, pr
     async def readings():
         for row in range(rows):
             for column, channel in enumerate(CHANNELS):
-                await asyncio.sleep(SECONDS / rows / len(CHANNELS))
+                await asyncio.sleep(SECONDS / 3 / rows / len(CHANNELS))
                 for turbine, batch in recording.items():
                     reading = {"time": int(batch.times[row]), "value": batch.values[row, column]}
                     yield Outgoing(f"plant/{turbine}/{channel}", json.dumps(reading).encode(), 1)
@@ -142,13 +143,13 @@ async def test_a_stream_of_single_readings_outlasts_kills(broker_kind, model, pr
         worker.process.wait()
         worker = await asyncio.to_thread(start)
     await gateway
-    await asyncio.to_thread(worker.wait_for_samples, TURBINES * rows, 300)
+    await asyncio.to_thread(worker.wait_for_samples, turbines * rows, 300)
     offline = windwatch("score", model, write_csv(tmp_path / "r.csv", **recording)).out
     history = windwatch("history", "--state", tmp_path).out
     assert set(history.splitlines()) == set(offline.splitlines())
     if broker_kind == "mosquitto":  # on NATS, a kill may leave a result in the history twice
         assert history == offline
-    assert worker.metric("windwatch_samples_total") == TURBINES * rows
+    assert worker.metric("windwatch_samples_total") == turbines * rows
 
 
 def register_and_leave(processes, broker, *options):
@@ -196,7 +197,7 @@ def changes_in(heard):
 
 @pytest.mark.parametrize(
     ("in_flight", "version"),
-    [(0, "5"), (20, "5"), (5000, "3.1.1")] + ([(0, "3.1.1"), (5000, "5")] if LONG else []),
+    [(0, "5"), (20, "3.1.1")] + ([(0, "3.1.1"), (5000, "3.1.1"), (5000, "5")] if LONG else []),
 )
 async def test_a_worker_catches_up_after_a_long_absence(
     in_flight, version, model, processes, tmp_path

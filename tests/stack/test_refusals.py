@@ -172,7 +172,7 @@ async def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(broker, processes, 
         confirmed = []
         await deliver(outgoing(10), BrokerAddress("127.0.0.1", port), confirmed.append)
         assert confirmed == [1]
-    with pytest.raises(ServiceError, match="Leave out --mqtt-version"):
+    with pytest.raises(ServiceError, match="Leave out `mqtt_version`"):
         async with connect(BrokerAddress("127.0.0.1", nats.port, versions=(MQTT_5,))):
             pass
 

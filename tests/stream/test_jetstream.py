@@ -144,9 +144,27 @@ async def test_a_cluster_keeps_its_partitions_and_takes_a_new_lease(cluster):
     assert (await changed.workers.status()).ttl == 30
     config = (await cluster.jetstream.stream_info(SAMPLES)).config
     assert config.max_age == 3600
-    await cluster.jetstream.update_stream(config.evolve(metadata={"format_version": "2"}))
-    with pytest.raises(InputError, match="format version 2"):
+    await cluster.jetstream.update_stream(config.evolve(metadata={"format_version": "3"}))
+    with pytest.raises(InputError, match="format version 3"):
         await Cluster.open(cluster.client, SETTINGS)
+
+
+async def test_a_cluster_of_format_1_is_taken_over_with_each_sample_once(processes, tmp_path):
+    url, mqtt = start_nats(processes, tmp_path)
+    async with (
+        connect(BrokerAddress.parse_nodes(url)) as client,
+        aiomqtt.Client(mqtt.host, mqtt.port) as turbine,
+    ):
+        jetstream = (await Cluster.open(client, SETTINGS)).jetstream
+        config = (await jetstream.stream_info(SAMPLES)).config
+        former = {"format_version": "1", "partitions": "1"}
+        await jetstream.update_stream(config.evolve(metadata=former))
+        await turbine.publish("windwatch/T1/scada", b"before", qos=1)
+        await Cluster.open(client, SETTINGS)
+        await turbine.publish("windwatch/T1/scada", b"after", qos=1)
+        stored = await jetstream.subscribe(f"{SAMPLES}.>", stream=SAMPLES)
+        assert [(await stored.next_msg(20)).data for _ in range(2)] == [b"before", b"after"]
+        assert (await jetstream.stream_info(SAMPLES)).config.metadata["format_version"] == "2"
 
 
 async def test_alarm_changes_have_an_age_limit_and_an_operators_own_is_kept(cluster):

@@ -29,12 +29,14 @@ from stream.scoring.update import Update
 from stream.storage.history import AlarmEvent
 from stream.storage.store import Store
 from stream.transports.jetstream.connection import TROUBLE
-from stream.transports.jetstream.layout import STATES, Cluster, alarm_subject
+from stream.transports.jetstream.layout import STATES, Cluster
+from stream.transports.jetstream.subjects import alarm_subject
 from stream.worker import StaleError
 
 T = TypeVar("T")
 
 _AT_ONCE = 250  # requests
+_RETRY_SECONDS = 0.2
 
 
 class Entry(msgspec.Struct):
@@ -52,7 +54,9 @@ class SharedCheckpoints:
         self._cluster, self._partition, self._history = cluster, partition, history
         self._entries: dict[str, Entry] = {}
         self._revisions: dict[str, int] = {}
-        self._unwritten: set[str] = set()  # for certain, of the commit at hand
+        self._unwritten: set[str] = (
+            set()
+        )  # turbines of this commit whose state is surely not stored
         self._unpublished: set[str] = set()
         self._fault = ""
 
@@ -60,10 +64,8 @@ class SharedCheckpoints:
         async def read(key: str) -> None:
             found = await self._cluster.states.get(key)
             entry = decode_state(found.value or b"", Entry)
-            self._entries[entry.turbine], self._revisions[entry.turbine] = (
-                entry,
-                found.revision or 0,
-            )
+            self._entries[entry.turbine] = entry
+            self._revisions[entry.turbine] = found.revision or 0
 
         await _for_each(read, await self._cluster.keys(STATES, f"{self._partition}.*"))
         self._unpublished = {name for name, one in self._entries.items() if one.unpublished}
@@ -72,10 +74,18 @@ class SharedCheckpoints:
             await self._history.commit(Update(cases=cases))  # another worker may have had them
 
     def cursors(self) -> dict[tuple[str, str], Cursor]:
-        return {(t, s): one for t, e in self._entries.items() for s, one in e.cursors.items()}
+        return {
+            (turbine, source): cursor
+            for turbine, entry in self._entries.items()
+            for source, cursor in entry.cursors.items()
+        }
 
     def records(self) -> dict[tuple[str, str], Record]:
-        return {(t, m): one for t, e in self._entries.items() for m, one in e.records.items()}
+        return {
+            (turbine, monitor): record
+            for turbine, entry in self._entries.items()
+            for monitor, record in entry.records.items()
+        }
 
     def casebooks(self) -> dict[str, Casebook]:
         return {name: one.casebook for name, one in self._entries.items() if one.casebook}
@@ -91,7 +101,8 @@ class SharedCheckpoints:
     async def commit(self, update: Update) -> None:
         """History comes first, so that a crash can repeat some of it, and never leave a hole."""
         self.check()
-        self._unwritten, mark = self._take_up(update), self._history.mark()
+        self._unwritten = self._take_up(update)
+        mark = self._history.mark()
         await self._history.commit(update, published=True)
         try:
             await _for_each(self._write, self._unwritten)
@@ -168,7 +179,7 @@ class SharedCheckpoints:
                 if time.monotonic() > deadline:
                     raise StaleError(f"its states cannot be stored ({error})") from None
                 deadline = min(deadline, time.monotonic() + self._cluster.lease)
-            await asyncio.sleep(0.2)
+            await asyncio.sleep(_RETRY_SECONDS)
 
 
 def _event_id(turbine: str, change: int, time: int) -> int:
@@ -182,5 +193,6 @@ async def _for_each(job: Callable[[str], Awaitable[None]], names: Iterable[str])
     queue = list(names)
     for start in range(0, len(queue), _AT_ONCE):
         jobs = map(job, queue[start : start + _AT_ONCE])
-        for error in filter(None, await asyncio.gather(*jobs, return_exceptions=True)):
-            raise error
+        for outcome in await asyncio.gather(*jobs, return_exceptions=True):
+            if isinstance(outcome, BaseException):
+                raise outcome

@@ -19,10 +19,10 @@ TROUBLE = (Error, OSError)
 
 _OLDEST_SERVER = (2, 14)  # which can reset a consumer, and source from MQTT without a loss
 _REFUSALS = {
-    "authorization violation": "Check --username and its password.",
+    "authorization violation": "Check `username` and its password.",
     "permissions violation": "The user needs JetStream's API and the subjects in docs/cluster.md.",
     "secure connection not available": "The server has no TLS. Turn it on there, or use nats://.",
-    "certificate": "Check --ca-file, --cert-file and the host's name.",
+    "certificate": "Check `ca_file`, `cert_file` and the host's name.",
 }
 
 

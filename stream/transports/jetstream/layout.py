@@ -20,16 +20,11 @@ from stream.transports.jetstream.sources import (
     merge_sources,
     wait_until_read,
 )
-from stream.transports.jetstream.subjects import (
-    SAMPLES,
-    Route,
-    alarm_subject,
-    claim_subject,
+from stream.transports.jetstream.subjects import SAMPLES, Route, claim_subject
+
+FORMAT_VERSION = (
+    2  # which added cases and half-built rows to the states; those of 1 read as they are
 )
-
-__all__ = ["Cluster", "alarm_subject"]
-
-FORMAT_VERSION = 1
 ALARMS = "windwatch-alarms"
 STATES, WORKERS = "windwatch-states", "windwatch-workers"
 
@@ -136,26 +131,27 @@ async def _create_samples(
     replicas: int,
     sources: list[api.StreamSource],
 ) -> None:
-    limits: dict[str, Any] = {"num_replicas": replicas, "max_age": settings.backlog_seconds}
+    wanted: dict[str, Any] = {"num_replicas": replicas, "max_age": settings.backlog_seconds}
     consumers = settings.partitions + _SPARE_CONSUMERS
+    metadata = {"format_version": str(FORMAT_VERSION), "partitions": str(settings.partitions)}
     try:
         existing = (await jetstream.stream_info(SAMPLES)).config
     except NotFoundError:
-        metadata = {"format_version": str(FORMAT_VERSION), "partitions": str(settings.partitions)}
         await jetstream.add_stream(
             name=SAMPLES,
             subjects=[claim_subject("*")],
             sources=sources,
             metadata=metadata,
             max_consumers=consumers if consumers > _DEFAULT_CONSUMERS else -1,
-            **limits,
+            **wanted,
         )
         return
     if consumers > max(existing.max_consumers or 0, _DEFAULT_CONSUMERS):
-        limits["max_consumers"] = consumers
+        wanted["max_consumers"] = consumers
+    wanted["metadata"] = (existing.metadata or {}) | metadata
     before = existing.sources or []
     after = merge_sources(before, sources)
-    await _adjust(jetstream, SAMPLES, sources=after, **limits)
+    await _adjust(jetstream, SAMPLES, sources=after, **wanted)
     await delete_sources(jetstream, [one for one in before if one not in after])
     for source in filter(is_gateway, sources):
         await _adjust(jetstream, source.name, num_replicas=replicas)

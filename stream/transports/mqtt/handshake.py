@@ -18,12 +18,12 @@ HANDSHAKE_TIMEOUT = 10  # seconds
 _UNSUPPORTED_VERSION = "Unsupported protocol version"
 # Any other refusal may pass, as "Server busy" and "Connection rate exceeded" do.
 _LASTING_REFUSALS = {
-    "Bad user name or password": "Check --username and its password.",
-    "Not authorized": "Check --username and its password.",
+    "Bad user name or password": "Check `username` and its password.",
+    "Not authorized": "Check `username` and its password.",
     "Bad authentication method": "Windwatch signs in with a password or a certificate.",
     "Banned": "Ask the broker's administrator to lift the ban.",
     "Client identifier not valid": "Allow client identifiers that start with windwatch-.",
-    "Server moved": "Give its new address as --broker.",
+    "Server moved": "Give its new address as `broker`.",
 }
 
 
@@ -68,7 +68,7 @@ async def negotiate(address: BrokerAddress, attempt: Callable[[int], Awaitable[T
         return await _attempt(address, attempt(last))
     except _VersionError:
         raise RefusedError(
-            f"{address} refused this version of MQTT. Leave out --mqtt-version, or give another."
+            f"{address} refused this version of MQTT. Leave out `mqtt_version`, or give another."
         ) from None
 
 
@@ -81,6 +81,6 @@ async def _attempt(address: BrokerAddress, handshake: Awaitable[T]) -> T:
         return await handshake
     except ssl.SSLCertVerificationError as error:
         cause = f"{address} has a certificate that fails ({error.verify_message})"
-        raise RefusedError(f"{cause}. Check --ca-file and the host's name.") from None
+        raise RefusedError(f"{cause}. Check `ca_file` and the host's name.") from None
     except (ssl.SSLError, ConnectionResetError, ConnectionAbortedError, BrokenPipeError) as error:
         raise HungUpError(str(error)) from None
