@@ -86,6 +86,15 @@ def test_links_lead_somewhere(page):
             assert anchor in anchors, f"{target}#{anchor}"
 
 
+@each_page
+def test_files_that_a_page_names_exist(page):
+    text = page.read_text(encoding="utf-8")
+    made_by_the_page = {block.marks.get("file") for block in blocks_of(page)}
+    folders = "monitors|stream|replay|windwatch|tests|dashboards|benchmarks"
+    for name in re.findall(rf"(?<![\w/])(?:{folders})/[\w/]+\.py", text):
+        assert name in made_by_the_page or (ROOT / name).exists(), name
+
+
 @pytest.mark.parametrize(
     "block",
     [

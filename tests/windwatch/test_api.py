@@ -77,6 +77,11 @@ def test_dir_lists_the_api():
     assert [name for name in dir(windwatch) if not name.startswith("_")] == windwatch.__all__
 
 
+def test_the_manual_lists_every_function():
+    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    assert [name for name in FUNCTIONS if f"`{name}`" not in page] == []
+
+
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_help_explains_each_parameter_the_result_and_an_example(name):
     function = getattr(windwatch, name)

@@ -7,6 +7,10 @@ Grafana panels, the alert rules, the inhibitions and the runbooks from them.
 from stream.scoring.view import Views
 from windwatch.views import classifier, detection, power_curve, rul
 
-VIEWS: Views = {
-    view.kind: view for view in (detection.VIEW, power_curve.VIEW, rul.VIEW, classifier.VIEW)
-}
+_EVERY_VIEW = (
+    detection.VIEW,
+    power_curve.VIEW,
+    rul.VIEW,
+    classifier.VIEW,
+)
+VIEWS: Views = {view.kind: view for view in _EVERY_VIEW}
