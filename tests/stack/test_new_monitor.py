@@ -56,6 +56,7 @@ def test_the_new_kind_shows_in_the_metrics_and_on_the_page(
         with visiting(DESKTOP) as visit:
             visit.page.goto(f"http://127.0.0.1:{port}")
             visit.page.get_by_role("link", name="sim-02").first.click()
+            expect(visit.page.get_by_role("img", name="Reading and ceiling").first).to_be_visible()
+            visit.page.get_by_role("heading", name="Evidence").click()
             expect(visit.page.get_by_text("% of its ceiling").first).to_be_visible()
-            expect(visit.page.get_by_text("Reading and ceiling").first).to_be_visible()
             assert visit.errors == []
