@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from windwatch.api.faults import evaluate_faults, fit_faults, update_faults
     from windwatch.api.listening import listen
     from windwatch.api.live import history, monitor, repair, replay
-    from windwatch.api.models import fit, fit_power_curve, load, refit, save, validate
+    from windwatch.api.models import describe, fit, fit_power_curve, load, refit, save, validate
     from windwatch.api.prognosis import evaluate_rul, features, fit_rul
     from windwatch.api.results import evaluate, report, score
 
@@ -30,6 +30,7 @@ __all__ = [
     "ServiceError",
     "ack",
     "cases",
+    "describe",
     "evaluate",
     "evaluate_faults",
     "evaluate_rul",
@@ -65,7 +66,7 @@ _FUNCTIONS_BY_SUBJECT = {
     "faults": ("evaluate_faults", "fit_faults", "update_faults"),
     "listening": ("listen",),
     "live": ("history", "monitor", "repair", "replay"),
-    "models": ("fit", "fit_power_curve", "load", "refit", "save", "validate"),
+    "models": ("describe", "fit", "fit_power_curve", "load", "refit", "save", "validate"),
     "prognosis": ("evaluate_rul", "features", "fit_rul"),
     "results": ("evaluate", "report", "score"),
 }

@@ -169,6 +169,23 @@ def test_a_file_serves_wherever_a_table_or_a_model_does(recording, tmp_path):
     pd.testing.assert_frame_equal(from_files, from_objects)
 
 
+def test_a_table_is_understood_as_its_file_is(tmp_path):
+    export = windwatch.read(write_csv(tmp_path / "h.csv", T1=healthy(50), T2=healthy(50, seed=1)))
+    export = export.rename(columns={"time": "Timestamp", "turbine": "Turbine_ID"})
+    export["c"] = export["c"].astype(object)
+    export.loc[7, "c"] = "Bad"
+    export.to_csv(tmp_path / "export.csv", index=False)
+    table = windwatch.read(export)
+    pd.testing.assert_frame_equal(table, windwatch.read(tmp_path / "export.csv"))
+    assert (table["turbine"].nunique(), table["c"].isna().sum()) == (2, 1)
+
+
+@pytest.mark.xfail(reason="not every kind has a short repr yet")
+def test_a_model_prints_in_a_few_lines():
+    for path in (ROOT / "tests/fixtures/v1").glob("*.model"):
+        assert len(repr(windwatch.load(path))) < 600, path.name
+
+
 def test_a_table_of_events_is_left_out_of_training(recording, tmp_path):
     (tmp_path / "bad.csv").write_text("start,end\n2024-03-01T00:00Z,2024-03-01T16:30Z\n")
     assert windwatch.fit(recording, exclude_events=str(tmp_path / "bad.csv")).training.rows == 900

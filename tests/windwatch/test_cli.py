@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 import subprocess
@@ -101,6 +102,18 @@ def test_score_writes_the_published_columns():
 def test_contributions_are_added_on_request():
     header = windwatch("score", "a.model", "healthy.csv", "--contributions").rows[0]
     assert {"t2:a", "spe:h"} <= set(header)
+
+
+def test_expected_values_come_last_and_on_request():
+    row = windwatch("score", "a.model", "healthy.csv", "--expected", "--details").rows[0]
+    assert list(row)[-8:] == [f"expected:{channel}" for channel in "abcdefgh"]
+
+
+def test_describe_repeats_what_fit_said():
+    fitted = windwatch("fit", "healthy.csv", "-o", "b.model").out
+    assert windwatch("describe", "b.model").out == fitted.removesuffix("Wrote b.model.\n")
+    facts = json.loads(windwatch("describe", "b.model", "--json").out)
+    assert facts["watched"]["c"]["smallest_step"] > 0
 
 
 def test_exported_text_cannot_become_a_formula(tmp_path):

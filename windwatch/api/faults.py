@@ -137,7 +137,7 @@ def _training_data(
 ) -> fitting.FaultDataset:
     settings, model = pick(FaultSettings, options), open_detector(detector)
     streams = _labelled_streams(tables, options, model.channels if model else ())
-    giveaways = pick(LabelSources, options).giveaways()
+    giveaways = pick(LabelSources, options).giveaways(pick(Selection, options))
     return fitting.prepare_dataset(streams, settings, giveaways, model)
 
 

@@ -1,5 +1,6 @@
 """Making models of health, and keeping them."""
 
+import logging
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -10,6 +11,8 @@ from monitors.performance.model import CurveSettings
 from replay.selection import Selection
 from windwatch.api.public import public
 from windwatch.api.sources import ModelOrFile, Tables, open_model, sources_of
+from windwatch.findings.roles.advice import context_hint
+from windwatch.modelling.describing import facts_of
 from windwatch.modelling.fitting import SWEPT, healthy_stretches, learn, relearn, sweep
 from windwatch.options.definition import File, fields_among, pick
 from windwatch.options.models import (
@@ -21,6 +24,8 @@ from windwatch.options.models import (
     Wind,
 )
 from windwatch.tables.inputs import Exclusions, read_all
+
+log = logging.getLogger(__name__)
 
 
 @public
@@ -51,7 +56,10 @@ def fit(*healthy: Tables, **options: Unpack[FitOptions]) -> Model:
     settings, selection = pick(Settings, options), pick(Selection, options)
     recordings = read_all(sources_of(*healthy), selection, settings.needs)
     excluded = pick(Exclusions, options).events(selection, recordings)
-    return learn(recordings, settings, excluded, selection.unwanted(settings.needs))
+    model = learn(recordings, settings, excluded, selection.unwanted(settings.needs))
+    if not settings.context and (hint := context_hint(recordings[0])):
+        log.warning("%s", hint)
+    return model
 
 
 @public
@@ -144,6 +152,33 @@ def validate(healthy: Tables, *more: Tables, **options: Unpack[ValidateOptions])
     recordings = read_all(sources_of(healthy, *more), selection, needed)
     excluded = pick(Exclusions, options).events(selection, recordings)
     return sweep(healthy_stretches(recordings, excluded), to_try, selection.unwanted(needed))
+
+
+@public
+def describe(model: ModelOrFile) -> dict[str, Any]:
+    """Say what a model watches, and the smallest change that it would see.
+
+    Parameters
+    ----------
+    model
+        A model of any kind, or its file.
+
+    Returns
+    -------
+    What `windwatch describe --json` prints. `description` has it in sentences. For a detection
+    model, `watched` gives each channel's `smallest_step` that raises an alarm and `smallest_drift`
+    that is put on watch, in its `unit`. Either is None if no size was seen.
+
+    Examples
+    --------
+    >>> import windwatch
+    >>> files = windwatch.simulate("sim")
+    >>> context = ["wind_speed", "power", "rotor_speed", "ambient_temp"]
+    >>> model = windwatch.fit("sim/healthy.csv", context=context, until="2023-05-01")
+    >>> windwatch.describe(model)["watched"]["generator_temp"]["unit"]
+    '°C'
+    """
+    return facts_of(open_model(model))
 
 
 @public

@@ -21,6 +21,7 @@ from windwatch.options.results import (
     AllowMissing,
     Contributions,
     Details,
+    Expected,
     LabelledOptions,
     WarningHorizon,
 )
@@ -35,6 +36,7 @@ def score(
     recording: Tables,
     *more: Tables,
     details: Details = False,
+    expected: Expected = False,
     contributions: Contributions = False,
     allow_missing: AllowMissing = False,
     **selection: Unpack[SelectionOptions],
@@ -68,6 +70,7 @@ def score(
         sources_of(recording, *more),
         pick(Selection, selection),
         details=details,
+        expected=expected,
         contributions=contributions,
         allow_missing=allow_missing,
     )
@@ -80,13 +83,14 @@ def score_sheet(
     selection: Selection,
     *,
     details: bool,
+    expected: bool,
     contributions: bool,
     allow_missing: bool,
 ) -> Sheet:
     """Rows are scored as they are taken, so a long recording is written in little memory."""
     recording = open_recording(sources, selection, _named_channels(model))
     check_channels(model, recording, name_of(sources), allow_missing)
-    return score_recording(model, recording, details, contributions)
+    return score_recording(model, recording, details, contributions, expected)
 
 
 @public

@@ -30,6 +30,7 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     },
     "Learn health, and find what departs from it": {
         "fit": models.fit,
+        "describe": models.describe,
         "score": results.score,
         "report": results.report,
         "evaluate": results.evaluate,

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Unpack
 import typer
 
 import windwatch
-from windwatch.cli.console.output import print_json, save_and_describe, say
+from windwatch.cli.console.output import print_json, save_and_describe, say, say_description
 from windwatch.cli.console.parameters import (
     JsonOption,
     ModelArgument,
@@ -73,6 +73,19 @@ def refit(
             --exclude 2023-06-01..2023-06-20
     """
     save_and_describe(windwatch.refit(model, *recordings, **options), output)
+
+
+def describe(model: ModelArgument, as_json: JsonOption = False) -> None:
+    """Show what a model watches, and the smallest change it sees.
+
+    Example:
+        windwatch describe scada.model
+    """
+    facts = windwatch.describe(model)
+    if as_json:
+        print_json(facts)
+    else:
+        say_description(facts["description"])
 
 
 def validate(

@@ -20,6 +20,7 @@ from windwatch.options.results import (
     AllowMissing,
     Contributions,
     Details,
+    Expected,
     LabelledOptions,
     WarningHorizon,
 )
@@ -30,6 +31,7 @@ def score(
     recordings: RecordingsArgument,
     output: CsvOutput = None,
     details: Details = False,
+    expected: Expected = False,
     contributions: Contributions = False,
     allow_missing: AllowMissing = False,
     **selection: Unpack[SelectionOptions],
@@ -47,6 +49,7 @@ def score(
         recordings,
         pick(Selection, selection),
         details=details,
+        expected=expected,
         contributions=contributions,
         allow_missing=allow_missing,
     )

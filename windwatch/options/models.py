@@ -43,6 +43,12 @@ class _ChannelOptions(TypedDict, total=False):
 class _DetectionOptions(_ChannelOptions, GateOptions, total=False):
     """With the four that `validate` can sweep, the fields of the detection `Settings`."""
 
+    temperature: Annotated[
+        Texts, Option("These channels are temperatures, though their names do not show it.", "GLOB")
+    ]
+    pooled: Annotated[
+        bool, Option("One baseline for all the turbines, and not one for each.", default=False)
+    ]
     persistence: Annotated[
         int | None,
         Option("Raise an alarm after exactly this many samples over a limit.", "N", _ALARMS),

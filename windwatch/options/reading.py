@@ -103,6 +103,7 @@ class SelectionOptions(TypedDict, total=False):
             "A log's column for turbine, start or end, such as end=Cleared.", "ROLE=NAME", _FILE
         ),
     ]
+    code_column: Annotated[str | None, Option("The status log's column of codes.", "NAME", _FILE)]
 
 
 class ExclusionOptions(TypedDict, total=False):
@@ -127,7 +128,6 @@ class LabelOptions(TypedDict, total=False):
     ]
     status: Annotated[File | None, Option("The controller's status log.", "CSV", _LABELS)]
     code: Annotated[Texts, Option("A status that means a fault.", "CODE=NAME", _LABELS)]
-    code_column: Annotated[str | None, Option("The status log's column of codes.", "NAME", _LABELS)]
     margin: Annotated[
         Duration | None,
         Option(

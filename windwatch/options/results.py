@@ -9,6 +9,9 @@ Details: TypeAlias = Annotated[
     bool, Option("Add the columns that explain a result, such as its causes and sensor faults.")
 ]
 Contributions: TypeAlias = Annotated[bool, Option("Add each channel's part of T² and of SPE.")]
+Expected: TypeAlias = Annotated[
+    bool, Option("Add a column expected:CHANNEL with what each channel would read in health.")
+]
 AllowMissing: TypeAlias = Annotated[
     bool, Option("Go on even if some of the model's channels are absent.")
 ]
