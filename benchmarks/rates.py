@@ -3,6 +3,7 @@
 import logging
 import signal
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from statistics import median
@@ -12,9 +13,11 @@ from paho.mqtt.publish import multiple
 from benchmarks.common import table
 from benchmarks.rig import (
     Process,
+    RunningWorker,
     cpu_seconds,
-    default_model,
+    farm_model,
     mosquitto,
+    publisher,
     running,
     simulated,
     wait_for,
@@ -27,6 +30,8 @@ from stream.storage.history import History
 from stream.transports.address import BrokerAddress
 
 _ROUNDS = 5
+_BACKLOG = 30_000  # messages
+_STEADY_RATE, _STEADY_SECONDS = 300, 20  # messages a second, and for how long
 _Load = list[tuple[str, bytes]]
 
 
@@ -65,35 +70,68 @@ def _peer(name: str, load: _Load) -> float:
         return _cost(process, broker, load, process.stdout.readline) / len(load)
 
 
-def _ours(rows: int, load: _Load) -> float:
-    with mosquitto() as broker, worker(broker, default_model()) as started:
+def _drain(broker: BrokerAddress, started: RunningWorker, load: _Load, marker: str) -> float:
+    """CPU seconds for a backlog. A new turbine marks its end, as asking would add to the time."""
 
-        def is_through() -> bool:
-            """Asking the worker would add to its time."""
-            try:
-                with History(started.state, turbine="last"):
-                    return True
-            except InputError:
-                return False
+    def is_through() -> bool:
+        try:
+            with History(started.state, turbine=marker):
+                return True
+        except InputError:
+            return False
 
-        last = "windwatch/last/scada", encode_message(Message(simulated(1, 0)))
-        seconds = _cost(started.process, broker, [*load, last], lambda: wait_for(is_through))
+    last = f"windwatch/{marker}/scada", encode_message(Message(simulated(1, 0)))
+    return _cost(started.process, broker, [*load, last], lambda: wait_for(is_through))
+
+
+def _ours(turbines: int, rows: int, load: _Load) -> float:
+    with mosquitto() as broker, worker(broker, farm_model(turbines)) as started:
+        seconds = _drain(broker, started, load, "last")
         assert started.total("samples_total") == rows + 1
         return seconds / rows
 
 
+def _steady_and_backlog(turbines: int) -> tuple[float, float]:
+    """CPU seconds a sample, in one worker that has met all its turbines before."""
+    paced = _STEADY_RATE * _STEADY_SECONDS
+    load = _load(turbines, turbines + paced + _BACKLOG, 1, encode_message)
+    with mosquitto() as broker, worker(broker, farm_model(turbines)) as started:
+        _drain(broker, started, load[:turbines], "first")
+        with publisher(broker) as client:
+            before, began = cpu_seconds(started.process), time.monotonic()
+            for number, (topic, payload) in enumerate(load[turbines : turbines + paced]):
+                time.sleep(max(began + number / _STEADY_RATE - time.monotonic(), 0))
+                client.publish(topic, payload, qos=1)
+            time.sleep(0.5)
+            steady = cpu_seconds(started.process) - before
+        backlog = _drain(broker, started, load[turbines + paced :], "last")
+        assert started.total("samples_total") == len(load) + 2
+    return steady / paced, backlog / _BACKLOG
+
+
+def steady() -> str:
+    """What a sample costs at a steady rate, beside its cost in a backlog."""
+    logging.getLogger("paho").setLevel(logging.CRITICAL)
+    body = []
+    for turbines in (30, 1000, 3000):
+        rounds = [_steady_and_backlog(turbines) for _ in range(3)]
+        costs = [f"{1e6 * median(column):,.0f}" for column in zip(*rounds, strict=True)]
+        body.append([f"{turbines:,}", *costs, f"{median(a / b for a, b in rounds):.1f}"])
+    return table(["Turbines", "Steady, µs a sample", "In a backlog", "Ratio"], body)
+
+
 def report() -> str:
     logging.getLogger("paho").setLevel(logging.CRITICAL)  # it reports its own disconnection
-    singles = {n: _load(n, 30_000, 1, encode_message) for n in (10, 1000, 10_000)}
+    singles = {n: _load(n, _BACKLOG, 1, encode_message) for n in (10, 1000, 10_000)}
     cases = {
         "paho, acknowledging only": partial(_peer, "paho", singles[1000]),
         "aiomqtt, json and scikit-learn": partial(_peer, "obvious", singles[1000][:3000]),
         **{
-            f"One sample a message, {n:,} turbines": partial(_ours, len(load), load)
+            f"One sample a message, {n:,} turbines": partial(_ours, n, len(load), load)
             for n, load in singles.items()
         },
         **{
-            f"{name} frames of 1,000 rows": partial(_ours, rows, _load(10, rows, 1000, encode))
+            f"{name} frames of 1,000 rows": partial(_ours, 10, rows, _load(10, rows, 1000, encode))
             for name, rows, encode in [
                 ("JSON", 200_000, encode_message),
                 ("Packed", 500_000, encode_frame),

@@ -11,15 +11,18 @@ import time
 import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import paho.mqtt.client as paho
+from paho.mqtt.enums import CallbackAPIVersion
 
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND, parse_time
 from monitors.core.protocol import Model
+from monitors.detection.baselines.farm import Farm
 from monitors.detection.fitting import fit_detection
 from monitors.detection.model import DetectionModel
 from monitors.detection.settings import Settings
@@ -47,6 +50,43 @@ def simulated(rows: int, seed: int) -> Batch:
 @cache
 def default_model() -> DetectionModel:
     return fit_detection([simulated(TRAINING_ROWS, 0)], Settings())
+
+
+@cache
+def farm_model(turbines: int) -> DetectionModel:
+    """With a baseline for each of T0, T1 and so on. Eight are fitted, and the rest are copies."""
+    names = tuple(f"T{number}" for number in range(turbines))
+    healthy = [simulated(TRAINING_ROWS, 1_000_000 + number) for number in range(8)]
+    model = fit_detection(healthy, Settings(), turbines=names[: len(healthy)])
+    farm, copies = model.farm, np.arange(turbines) % len(healthy)
+    assert farm and farm.shared.watch and farm.whitenings is not None and farm.errors is not None
+    large = Farm(
+        turbines=names,
+        rows=farm.rows[copies],
+        shared=replace(farm.shared, watch=farm.shared.watch.of_turbines(copies)),
+        means=farm.means[copies],
+        weights=farm.weights[copies],
+        whitenings=farm.whitenings[copies],
+        errors=farm.errors[copies],
+    )
+    return replace(model, farm=large)
+
+
+@contextmanager
+def publisher(broker: BrokerAddress) -> Iterator[paho.Client]:
+    """paho in a thread, which takes less from the worker's machine than an asyncio client."""
+    client = paho.Client(CallbackAPIVersion.VERSION2)
+    client.max_inflight_messages = 0
+    client.connect(broker.host, broker.port)
+    connected = client.socket()
+    assert isinstance(connected, socket.socket)
+    connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    client.loop_start()
+    try:
+        yield client
+    finally:
+        client.disconnect()
+        client.loop_stop()
 
 
 def wait_for(check: Callable[[], object], patience: float = 300) -> None:
