@@ -59,7 +59,8 @@ def farm_model(turbines: int) -> DetectionModel:
     healthy = [simulated(TRAINING_ROWS, 1_000_000 + number) for number in range(8)]
     model = fit_detection(healthy, Settings(), turbines=names[: len(healthy)])
     farm, copies = model.farm, np.arange(turbines) % len(healthy)
-    assert farm and farm.shared.watch and farm.whitenings is not None and farm.errors is not None
+    if not (farm and farm.shared.watch) or farm.whitenings is None or farm.errors is None:
+        raise ValueError("the default model has no baseline or no watch for each turbine")
     large = Farm(
         turbines=names,
         rows=farm.rows[copies],

@@ -5,6 +5,7 @@ broker keeps each message until the worker has stored its results.
 """
 
 import asyncio
+import secrets
 import socket
 import ssl
 import time
@@ -32,8 +33,13 @@ _CHUNK = 2**16  # bytes
 
 
 @asynccontextmanager
-async def open_session(address: BrokerAddress, client_id: str) -> AsyncIterator["Connection"]:
-    """Raises RefusedError, or an OSError if trying again may help."""
+async def open_session(
+    address: BrokerAddress, client_id: str | None
+) -> AsyncIterator["Connection"]:
+    """With no `client_id`, the session is clean, and the broker forgets it when it ends.
+
+    Raises RefusedError, or an OSError if trying again may help.
+    """
 
     async def attempt(version: int) -> Connection:
         connection = Connection(address, client_id, version)
@@ -51,12 +57,13 @@ async def open_session(address: BrokerAddress, client_id: str) -> AsyncIterator[
 class Connection:
     """Nothing is read until it is asked for, so a slow worker leaves its backlog queued."""
 
-    def __init__(self, address: BrokerAddress, client_id: str, version: int) -> None:
+    def __init__(self, address: BrokerAddress, client_id: str | None, version: int) -> None:
         self._address, self.version = address, version
+        self._is_lasting = client_id is not None
         self._client = Client(
             CallbackAPIVersion.VERSION2,
-            client_id,
-            clean_session=None if version == MQTT_5 else False,
+            client_id or f"windwatch-{secrets.token_hex(6)}",
+            clean_session=None if version == MQTT_5 else not self._is_lasting,
             protocol=MQTTProtocolVersion(version),
             reconnect_on_failure=False,
         )
@@ -150,7 +157,7 @@ class Connection:
 
     def _connect(self) -> None:
         address, session = self._address, dict[str, Any]()
-        if self.version == MQTT_5:
+        if self.version == MQTT_5 and self._is_lasting:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.SessionExpiryInterval = _SESSION_EXPIRY
             session = {"clean_start": False, "properties": properties}
