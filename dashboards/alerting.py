@@ -22,7 +22,7 @@ _CASE_KINDS = {
 _INTRODUCTION = """\
 # Runbooks
 
-What each alert means, and what to do about it. An alert that opens a case stops once
+What each alert means, and what to do about it. An alert that opens a [case](cases.md) stops once
 the case is acknowledged, shelved or closed, and starts again if the case comes back.
 """
 

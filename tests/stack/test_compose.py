@@ -151,7 +151,6 @@ def test_the_demo_stack_notifies_and_gives_every_panel_its_data(processes, tmp_p
         processes.start(service, *stack.command(service), "--speed=21600")
     boards = sorted((ROOT / "dashboards/grafana/dashboards").glob("*.json"))
     empty = {query for path in boards for query in queries_of(json.loads(path.read_text()))}
-    empty = {query for query in empty if "windwatch_watch_s" not in query}
     assert len(empty) > 30
 
     def has_data(query):
@@ -170,10 +169,15 @@ def test_the_demo_stack_notifies_and_gives_every_panel_its_data(processes, tmp_p
     for line in [
         "WindwatchAnomaly: sim-02 has left its healthy behaviour, most of all in generator_temp.",
         "WindwatchUnderperformance: sim-07",
+        "WindwatchStoppedInWind: sim-08",
         "WindwatchSensorFault: sim-06 has a sensor fault on nacelle_temp: missing.",
     ]:
         wait_for(lambda line=line: line in processes.log("notifications"), line)
-    assert "sim-01" not in processes.log("notifications")
+    # Any simulated turbine stands still now and then. The first has no other trouble.
+    assert set(re.findall(r"(\w+): sim-01", processes.log("notifications"))) <= {
+        "WindwatchStoppedInWind"
+    }
+    assert "WindwatchSlowDrift" not in processes.log("notifications")
     assert processes.log("notifications").count("firing WindwatchAnomaly: sim-02") == 1
     check = [program("promtool"), "check", "metrics"]
     subprocess.run(check, input=stack.get("9108", "/metrics"), text=True, check=True)

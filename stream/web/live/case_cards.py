@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from monitors.core.clock import format_time
 from stream.scoring.cases import Case
 from stream.scoring.view import Views, runbook_of
-from stream.web.live.overview import CASE_LABELS, cause_of, duration_between
+from stream.web.live.overview import CASE_LABELS, cause_of, duration_between, eased_to
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class CaseCard:
     channels: list[str]
     start: str
     end: str  # empty while it lasts
+    eased_to: str
     duration: str
     occurrences: int
     lost_mwh: float | None
@@ -47,6 +48,7 @@ def case_card(case: Case, views: Views, latest_sample: int, now: float) -> CaseC
         channels=list(case.channels),
         start=format_time(case.start),
         end="" if case.end is None else format_time(case.end),
+        eased_to=eased_to(case),
         duration=duration_between(case.start, case.end or latest_sample),
         occurrences=case.occurrences,
         lost_mwh=case.lost_mwh,

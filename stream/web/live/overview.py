@@ -66,6 +66,7 @@ class Concern:
     since: str = ""
     duration: str = ""  # up to its end, or to the turbine's latest sample
     ended: bool = False
+    eased_to: str = ""
     lost_mwh: float | None = None
     case: int | None = None
     status: str = ""
@@ -185,6 +186,7 @@ class TurbineStatus:
             since=format_time(case.start),
             duration=duration_between(case.start, case.end or latest),
             ended=not case.lasts,
+            eased_to=eased_to(case),
             lost_mwh=case.lost_mwh,
             case=case.number,
             status=case.status(self._now),
@@ -251,6 +253,13 @@ async def overview(worker: Worker, now: float, search: Search | None = None) -> 
 def cause_of(case: Case) -> str:
     """A stop's own summary would repeat its label and its lost energy."""
     return "No power, although there is wind" if case.kind == "stop" else case.summary
+
+
+def eased_to(case: Case) -> str:
+    """A case keeps its worst kind. This is the milder one that it shows now, if any."""
+    if not case.conditions or case.kind in case.conditions:
+        return ""
+    return CASE_LABELS[case.conditions[0]].lower()
 
 
 def duration_between(start: int, end: int) -> str:

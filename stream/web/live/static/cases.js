@@ -18,13 +18,14 @@ const outcomes = new Map();  // what came of the latest act of each form
 let isSending = false;
 
 // `untaken` has the numbers of all the turbine's new cases, as one fault may open several.
-export function caseCard(turbine, one, writing, untaken) {
+export function caseCard(turbine, one, {writing, untaken, isUnfolded}) {
   const key = JSON.stringify([turbine, one.number]);
   const fact = (name, ...value) => value.some(Boolean) && element("div", {"data-key": name}, element("dt", {}, name), element("dd", {}, ...value));
-  return element("article", {class: `card case ${tone(one.label)}`, "data-key": key, id: `case-${one.number}`, tabindex: -1},
+  return element("article", {class: `card case ${tone(one.label)} ${one.end ? "ended" : ""}`, "data-key": key, id: `case-${one.number}`, tabindex: -1},
     element("h3", {}, priority(one.priority), " ", element("span", {class: "state"}, one.label), " ", one.summary),
     element("dl", {},
       fact("Since", time(one.start), one.duration && ` for ${one.duration}`),
+      fact("Now", capitalised(one.eased_to)),
       fact("Ended", time(one.end)),
       fact("Came", one.occurrences > 1 && `${one.occurrences} times`),
       fact("Lost energy", energy(one.lost_mwh)),
@@ -34,7 +35,9 @@ export function caseCard(turbine, one, writing, untaken) {
       fact("Case", element("a", {href: linkTo({id: turbine, case: one.number})}, `Chart of case ${one.number}`), " ", small(one.monitor))),
     one.runbook && runbook(one.runbook),
     one.acts.length > 0 && element("ol", {class: "acts"}, one.acts.map(act)),
-    writing !== "off" && caseForm(key, one, writing, untaken));
+    writing !== "off" && element("details", {class: "work", open: isUnfolded},
+      element("summary", {}, "Work on this case"),
+      caseForm(key, one, writing, untaken)));
 }
 
 function status({status, shelved_until, verdict}) {
@@ -79,11 +82,9 @@ function caseForm(key, one, writing, untaken) {
       labelled("Note", element("textarea", {name: "note", rows: 1, maxlength: LONGEST_NOTE}), {class: "wide"}),
       signature(writing),
       element("div", {class: "buttons"}, main, all, button("note", "Add note"))),
-    element("details", {},
-      element("summary", {}, "Shelve or close"),
-      element("div", {class: "controls"},
-        element("div", {class: "pair"}, labelled("Shelve for", select("shelve", SHELVES)), button("shelve", "Shelve")),
-        element("div", {class: "pair"}, labelled("Close as", select("close", VERDICTS)), button("close", "Close")))),
+    element("div", {class: "controls"},
+      element("div", {class: "pair"}, labelled("Shelve for", select("shelve", SHELVES)), button("shelve", "Shelve")),
+      element("div", {class: "pair"}, labelled("Close as", select("close", VERDICTS)), button("close", "Close"))),
     outcome(key));
 }
 

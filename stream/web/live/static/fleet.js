@@ -65,12 +65,15 @@ function worklist({turbines}) {
 function turbineRow(one) {
   const [first] = one.concerns;
   const lost = one.concerns.reduce((sum, concern) => sum + (concern.lost_mwh ?? 0), 0);
-  return element("tr", {class: `turbine ${tone(one.state)}`, "data-key": one.turbine},
+  const shown = one.concerns.filter(concern => concern === first || !concern.ended);
+  const unshown = one.concerns.length - shown.length;
+  return element("tr", {class: `turbine ${tone(one.state)} ${first?.ended ? "ended" : ""}`, "data-key": one.turbine},
     element("th", {scope: "row"},
       element("a", {href: linkTo({id: one.turbine})}, one.turbine), " ",
       element("span", {class: "state"}, one.state)),
     cell(priority(first?.priority)),
-    cell(one.concerns.map(concern => concernLine(concern, one)),
+    cell(shown.map(concern => concernLine(concern, one)),
+      unshown > 0 && element("div", {class: "note"}, `And ${counted(unshown, "open case")} whose trouble has ended`),
       one.life && element("div", {class: "life"}, `${one.life} of life left`),
       one.remarks.map(remark => element("div", {class: "note"}, remark))),
     cell(time(first?.since), first?.duration && [" ", small(`for ${first.duration}`)]),
@@ -80,7 +83,11 @@ function turbineRow(one) {
 
 function concernLine(concern, turbine) {
   const isFirst = concern === turbine.concerns[0];
-  const asides = [concern.ended && "ended", !isFirst && concern.status !== "new" && concern.status];
+  const asides = [
+    concern.ended && "ended",
+    concern.eased_to && `now ${concern.eased_to}`,
+    !isFirst && concern.status !== "new" && concern.status,
+  ];
   return element("div", {class: "concern"},
     (!isFirst || concern.label !== turbine.state) && element("b", {}, `${concern.label}: `),
     concern.text,

@@ -59,9 +59,12 @@ function cases(data, choices) {
   // The chosen case comes last, next to its chart.
   const shown = [...data.cases, ...recalled].sort((one, other) => isChosen(one) - isChosen(other));
   const untaken = data.cases.filter(one => one.status === "new").map(one => one.number);
+  // Only one case starts with its form open, so that the chart stays near.
+  const unfolded = shown.find(isChosen) ?? shown[0];
+  const card = one => caseCard(choices.id, one, {writing: data.writing, untaken, isUnfolded: one === unfolded});
   return element("section", {"data-key": "cases"},
     element("h2", {}, recalled.length ? "Cases" : "Open cases"),
-    shown.length ? shown.map(one => caseCard(choices.id, one, data.writing, untaken)) : element("p", {class: "note"}, "None."),
+    shown.length ? shown.map(card) : element("p", {class: "note"}, "None."),
     shown.length > 0 && data.writing === "off" && element("p", {class: "note read-only"}, READ_ONLY));
 }
 
