@@ -60,14 +60,12 @@ class Scorer:
         memory = recall([state.memory for state in states], model.blank_memory)
         prepared = model.prepare_together(batch, spans, memory)
         baseline = self._baseline(states, spans.owners[prepared.scored])
-        expected, widening = baseline.expect(prepared.regressors)
-        z = (prepared.features - expected) / widening / baseline.std
-        scores = self._measure(baseline, z, prepared.scored, spans, memory)
+        samples = self._compare(batch.times, prepared, baseline)
+        scores = self._measure(baseline, samples.z, prepared.scored, spans, memory)
 
-        samples = Samples(batch.times, prepared, z, model.preparation.decode(expected), widening)
         causes = Causes(model, samples, spans, states)
         exceeds, weights = scores.severity > 1, scores.severity
-        misfits = spread(misfit_of(z), prepared.scored)
+        misfits = spread(misfit_of(samples.z), prepared.scored)
         over = Exceedances(scores.own_severity > 1, exceeds)
         if np.count_nonzero(over.own | exceeds) or any(state.causes for state in states):
             causes.find(over, partial(self._explainer, states))
@@ -127,6 +125,16 @@ class Scorer:
     def _shared_explainer(self) -> Explainer:
         model = self._model
         return Explainer(model.preparation, self._reference.baseline, bool(model.urgency))
+
+    def _compare(self, times: Ints, prepared: Prepared, baseline: Baseline) -> Samples:
+        preparation = self._model.preparation
+        healthy, widening = baseline.expect(prepared.regressors)
+        z = (prepared.features - healthy) / widening / baseline.std
+        by_context = preparation.decode(healthy)
+        if preparation.explaining:
+            return Samples(times, prepared, z, by_context, by_context, widening)
+        by_others = preparation.decode(baseline.expect_from_others(z))
+        return Samples(times, prepared, z, by_context, by_others, widening)
 
     def _measure(
         self, baseline: Baseline, z: Floats, scored: Mask, spans: Spans, memory: Memory
@@ -197,7 +205,7 @@ class Scorer:
 
         prepared = samples.prepared
         evidence = self._model.evidence(
-            prepared.readings, samples.expected, samples.widening, prepared.regressors
+            prepared.readings, samples.by_context, samples.widening, prepared.regressors
         )
         if self._farm:
             watch = watch.of_turbines(_own_baselines(states))

@@ -1,11 +1,12 @@
 """Healthy behaviour: what the context explains, and a detector for what is left."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from monitors.core.arrays import Floats
+from monitors.core.arrays import Floats, times_matrix
 from monitors.detection.baselines.regression import Regression
 from monitors.detection.imputation import draw_missing, fill_missing, learn_covariance, precision_of
 from monitors.detection.methods import DETECTORS
@@ -61,7 +62,18 @@ class Baseline:
 
     def unscale(self, z: Floats, regressors: Floats) -> Floats:
         expected, widening = self.expect(regressors)
-        return np.asarray(z * (widening * np.where(np.isinf(self.std), 0, self.std)) + expected)
+        return np.asarray(z * (widening * self._finite_std) + expected)
+
+    def expect_from_others(self, z: Floats) -> Floats:
+        """What the other features say of each one. For a baseline with no context."""
+        filled = fill_missing(z, self.precision)
+        diagonal = np.diagonal(self.precision, axis1=-2, axis2=-1)
+        predicted = filled - times_matrix(filled, self.precision) / diagonal
+        return np.asarray(self.regression.mean + predicted * self._finite_std)
+
+    @cached_property
+    def _finite_std(self) -> Floats:
+        return np.where(np.isinf(self.std), 0.0, self.std)
 
     def for_detector(self, z: Floats) -> Floats:
         return z if self.detector.takes_gaps else fill_missing(z, self.precision)

@@ -9,7 +9,7 @@ _STRETCHES = 20  # into which the training rows are cut
 _SHORTEST_STRETCH = 20  # rows
 _HABITUAL_SHARE = 0.25  # what a channel does in more of the stretches than this is its habit
 _BEYOND_HABIT = 3.0  # times its habitual peak, which Gaussian noise does not reach
-_AT_REST = 0.02  # standard deviations; a channel whose habit is less has only its blips to show
+_AT_REST = 0.02  # standard deviations; a channel whose habit is less keeps its blips, its only scale
 _BRIEF_SHARE = 0.03  # of the rows; what lasts longer is a way of running
 _MOST_SET_ASIDE = 0.1  # of the rows, for all channels together
 
@@ -26,8 +26,9 @@ def excursions(residuals: Floats) -> Mask:
     sizes = np.abs(np.hstack([known, fill_missing(z, precision) @ precision]))
     peaks = np.array([stretch.max(axis=0) for stretch in np.array_split(sizes, _STRETCHES)])
     habit = column_quantile(peaks, 1 - _HABITUAL_SHARE)
-    moves = np.tile(habit[: z.shape[1]] > _AT_REST, 2)
-    beyond = (sizes > _BEYOND_HABIT * habit) & moves
+    beyond = sizes > _BEYOND_HABIT * habit
+    resting = np.flatnonzero(habit[: z.shape[1]] <= _AT_REST)
+    beyond[beyond[:, resting].any(axis=1)] = False
     shares = beyond.mean(axis=0)
     for column in np.argsort(shares, kind="stable"):
         together = found | beyond[:, column]

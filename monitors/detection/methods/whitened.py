@@ -17,20 +17,22 @@ from monitors.errors import InputError
 _NEAR_TAIL = 0.05
 _FAR_TAIL_SHARE = 0.25  # of alpha, for all the channels' far tails together
 _FAR_TAIL_SLACK = 2.0  # the far tail is a noisy estimate, and counts only where it is this heavy
-# A channel by itself wanders more slowly than its error against the others, so that training
-# shows less of its range. This is in variances.
-_ROOM_BY_ITSELF = 2.0
+# A channel by itself wanders more slowly than its error against the others. With fewer effective
+# samples than this, training has not shown its range, and it gets twice the variance.
+_ENOUGH_SAMPLES = 50
 _NOISE_ROUNDS = 3  # an erratic channel spoils the others' errors until it has its noise
+_LEAST_RISE = 0.5  # of a channel's variance, however seldom it rose in health
 _LEAST_VARIANCE = 0.1  # for a channel that kept still in these rows, of what it was scaled by
 
 
 @dataclass(frozen=True, eq=False)
 class Whitened(Detector):
     """T² is the squared Mahalanobis distance. SPE is the largest squared error in predicting one
-    channel, from the rest or from nothing. The first is the likelihood-ratio test for an offset in
-    a single channel, and the second sees neighbouring channels that move together.
+    channel from the rest, which is the likelihood-ratio test for an offset in a single channel. With
+    validated limits it also takes in each channel's rise by itself, which sees neighbouring sensors
+    that heat together, and is not dulled by a channel's cold starts.
 
-    With validated limits, an erratic channel is given as much noise of its own as its held-out
+    An erratic channel is then given as much noise of its own as its held-out
     errors ask for. It then adds little to T², and the others are hardly predicted from it.
 
     To score many turbines at once, `whitening` and `errors` may have a first axis of rows.
@@ -59,9 +61,7 @@ class Whitened(Detector):
     @classmethod
     def _with_noise(cls, folds: "_Folds", noise: Floats) -> Self:
         precision = precision_of(folds.covariance + np.diag(noise))
-        rooms = np.maximum(folds.tails(noise), 1)
-        rooms[len(rooms) // 2 :] *= _ROOM_BY_ITSELF
-        errors = _tests(precision, folds.lags) / np.sqrt(rooms)
+        errors = _tests(precision, folds.lags) / np.sqrt(folds.rooms(noise))
         return cls(_root(precision), errors, noise=noise)
 
     def blended(self, own: Self, share: float, lags: int) -> Self:
@@ -81,7 +81,7 @@ class Whitened(Detector):
 
     def statistics(self, z: Floats) -> Floats:
         t2 = row_sums(times_matrix(z, self.whitening) ** 2)
-        return side_by_side(t2, np.maximum.reduce(times_matrix(z, self.errors) ** 2, axis=1))
+        return side_by_side(t2, np.maximum.reduce(self._squared_errors(z), axis=1))
 
     def contributions(self, z: Floats) -> tuple[Floats, Floats]:
         errors = self.blame(z)
@@ -92,8 +92,12 @@ class Whitened(Detector):
         return z if self.noise is None else np.hsplit(times_matrix(z, self.errors), 2)[1]
 
     def blame(self, z: Floats) -> Floats:
-        squares = times_matrix(z, self.errors) ** 2
+        squares = self._squared_errors(z)
         return squares if self.noise is None else np.maximum(*np.hsplit(squares, 2))
+
+    def _squared_errors(self, z: Floats) -> Floats:
+        errors = times_matrix(z, self.errors)
+        return errors**2 if self.noise is None else _squares_of_tests(errors)
 
     def textbook_limits(self, healthy: Floats, alpha: float) -> Floats:
         """Hotelling's limit, and Bonferroni's for the largest of the channels' errors."""
@@ -115,17 +119,25 @@ class _Folds:
         self.lags, self._smooth = settings.lags, settings.smooth or 1
         self._channels = healthy.shape[1] // (self.lags + 1)
         self._far_tail = min(_FAR_TAIL_SHARE * settings.alpha / self._channels, _NEAR_TAIL)
-        ridge = np.diag(_ridge(healthy))
+        self._effective_samples = _effective_samples(healthy)
+        # In a short recording, slow channels drift together by chance. Without a ridge, the model
+        # would take that for a law, and alarm as soon as they part.
+        ridge = np.diag(1 / self._effective_samples**2)
         self.covariance = _covariance(healthy) + ridge
         self._folds = [
             (healthy[fold], _covariance(np.delete(healthy, fold, axis=0)) + ridge)
             for fold in contiguous_folds(len(healthy))
         ]
 
-    def tails(self, noise: Floats) -> Floats:
+    def rooms(self, noise: Floats) -> Floats:
         """For each test, the variance that a Gaussian needs to cover its held-out errors."""
         near, far = self._quantiles(noise)
-        return np.asarray(np.maximum(near, far / _FAR_TAIL_SLACK))
+        against_others, by_itself = np.split(np.maximum(near, far / _FAR_TAIL_SLACK), 2)
+        wander = 1 + np.minimum(_ENOUGH_SAMPLES / self._effective_samples[: self._channels], 1)
+        variance = np.diag(self.covariance)
+        without_noise = (variance / (variance + noise))[: self._channels]
+        by_itself = np.maximum(by_itself, _LEAST_RISE * without_noise)
+        return np.concatenate([np.maximum(against_others, 1), by_itself * wander])
 
     def noise(self) -> Floats:
         """The least that brings each channel's far tail, against the others, within the slack."""
@@ -144,7 +156,8 @@ class _Folds:
         """The near and the far tail of each test, as multiples of a Gaussian's."""
         held_out = []
         for rows, covariance in self._folds:
-            squares = (rows @ _tests(precision_of(covariance + np.diag(noise)), self.lags)) ** 2
+            tests = _tests(precision_of(covariance + np.diag(noise)), self.lags)
+            squares = _squares_of_tests(rows @ tests)
             window = empty_window(self._smooth, squares.shape[1])
             window[:] = 1.0  # what health would have given before the fold
             held_out.append(moving_average(squares, window)[0])
@@ -154,16 +167,12 @@ class _Folds:
         return np.asarray(np.quantile(squares, 1 - tails, axis=1, method="higher") / gaussian)
 
 
-def _ridge(healthy: Floats) -> Floats:
-    """For each channel, one over the square of its effective number of samples, and at most 1.
-
-    In a short recording, slow channels drift together by chance. Without a ridge, the model would
-    take that for a law, and alarm as soon as they part.
-    """
+def _effective_samples(healthy: Floats) -> Floats:
+    """How many independent samples each channel's rows are worth, and at least 1."""
     change = np.mean(np.diff(healthy, axis=0) ** 2, axis=0) / np.maximum(healthy.var(axis=0), 1e-9)
     correlation = np.clip(1 - change / 2, 0, 1)  # between neighbouring samples
     effective = len(healthy) * (1 - correlation) / (1 + correlation)
-    return np.asarray(1 / np.maximum(effective, 1) ** 2)
+    return np.asarray(np.maximum(effective, 1))
 
 
 def _covariance(healthy: Floats) -> Floats:
@@ -181,3 +190,10 @@ def _tests(precision: Floats, lags: int) -> Floats:
     against_others = precision @ steady_offsets(precision, lags)
     by_itself = steady_offsets(np.linalg.inv(precision).astype(np.float64), lags)
     return np.hstack([against_others, by_itself])
+
+
+def _squares_of_tests(errors: Floats) -> Floats:
+    """Of a channel by itself, only a rise counts. `errors` is overwritten."""
+    by_itself = errors[:, errors.shape[1] // 2 :]
+    np.maximum(by_itself, 0.0, out=by_itself)
+    return errors**2

@@ -30,7 +30,8 @@ class Samples(Struct, frozen=True, eq=False):
     prepared: Prepared
     # Of the scored rows only:
     z: Floats
-    expected: Floats  # the watched channels, as the context expects them
+    by_context: Floats  # the watched channels, as the context alone expects them
+    expected: Floats  # the same or, with no context, as the other channels do
     widening: Floats
 
 

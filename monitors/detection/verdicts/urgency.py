@@ -10,7 +10,7 @@ from monitors.core.arrays import Floats, Mask, column_quantile
 from monitors.core.units import one_degree
 
 _WARM_DEGREES = 3.0  # °C; less is within what a sensor's calibration or a service visit changes
-_COLD_DEGREES = 12.0  # a cold part is not failing, so only a sensor that is far off is urgent
+_COLD_DEGREES = 20.0  # a cold part is not failing, so only a sensor that is far off is urgent
 _SHARE_OF_RANGE = 0.05  # for any other channel, which is about what 3 °C is to a temperature
 
 
