@@ -95,6 +95,3 @@ class Gate:
             stops[rows] = np.maximum(latest, memory["last_stop"][turbines])
         memory["last_time"], memory["last_stop"] = spans.last(times), spans.last(stops)
         return ~stopped & (times - stops <= self.settle * SECOND)
-
-
-_holds = Condition.holds

@@ -23,6 +23,7 @@ from monitors.core.smoothing import window_means
 from monitors.core.spans import Spans
 from monitors.detection.baselines.baseline import Baseline
 from monitors.detection.baselines.farm import Farm, Reference
+from monitors.detection.inputs.preparation import Prepared
 from monitors.detection.state import DetectionState
 from monitors.detection.verdicts.ageing import AgeingState, misfit_of
 from monitors.detection.verdicts.causes import Causes, Exceedances, Samples

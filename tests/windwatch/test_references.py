@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from benchmarks import enercon, tennessee
+from benchmarks import enercon, hot_gearbox, summer_farm, tennessee
 from monitors.core.clock import parse_time
 from tests.support.commands import windwatch
 from tests.support.processes import program
@@ -97,15 +97,39 @@ def test_the_bearing_reference(public_data, tmp_path):
     assert round(column(rows, "health")[-1], 2) == 35.34
 
 
-def test_the_defaults_are_quiet_through_a_real_winter(public_data):
+@pytest.mark.parametrize(("every_column", "named_by"), [(True, 6), (False, 4.5)])
+def test_drifts_are_named_in_a_real_winter_that_is_otherwise_quiet(
+    public_data, every_column, named_by
+):
     public_data("enercon/SCADA_data.csv.gz")
-    november, september = enercon.measure("2014-11-01"), enercon.measure("2014-09-01")
-    assert min(november.scored, september.scored) > 0.95
-    assert november.in_alarm <= 0.01
-    assert november.alarms <= 3
-    assert september.in_alarm <= 0.03
-    # The aim is 4 °C for each. docs/results.md explains the two that take longer.
-    assert np.all(np.array(november.drifts) <= [4.5, 4, 9.5, 4])
+    result = enercon.measure("2014-11-01", every_column)
+    assert max(result.drifts) <= named_by
+    assert result.quiet.scored > 0.95
+    assert result.quiet.in_alarm <= 0.01
+    assert result.quiet.on_watch <= 0.1
+
+
+def test_six_weeks_of_summer_make_a_model_that_is_quiet_all_year_and_not_deaf(public_data):
+    public_data("enercon/SCADA_data.csv.gz")
+    quiet, delays = enercon.measure_bearings()
+    assert quiet.in_alarm <= 0.03
+    assert np.isfinite(delays).all()
+
+
+def test_one_fit_finds_the_drifts_of_a_real_farm_and_is_otherwise_quiet(public_data):
+    public_data("summer-farm/scada.parquet")
+    result = summer_farm.measure()
+    assert result.missed <= 2
+    assert np.median(result.sizes) <= 5
+    assert result.on_watch <= 0.03
+    assert result.in_alarm <= 0.005
+
+
+def test_real_hot_oil_is_named(public_data):
+    public_data("hot-gearbox/scada.parquet")
+    result = hot_gearbox.measure()
+    assert parse_time("2018-02-01") < result.first_named < parse_time("2018-04-01")
+    assert result.outside.in_alarm <= 0.01
 
 
 def test_the_defaults_on_tennessee_eastman_with_and_without_gaps(public_data):

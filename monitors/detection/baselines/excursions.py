@@ -9,7 +9,9 @@ _STRETCHES = 20  # into which the training rows are cut
 _SHORTEST_STRETCH = 20  # rows
 _HABITUAL_SHARE = 0.25  # what a channel does in more of the stretches than this is its habit
 _BEYOND_HABIT = 3.0  # times its habitual peak, which Gaussian noise does not reach
-_AT_REST = 0.02  # standard deviations; a channel whose habit is less keeps its blips, its only scale
+_AT_REST = (
+    0.02  # standard deviations; a channel whose habit is less keeps its blips, its only scale
+)
 _BRIEF_SHARE = 0.03  # of the rows; what lasts longer is a way of running
 _MOST_SET_ASIDE = 0.1  # of the rows, for all channels together
 
@@ -19,6 +21,7 @@ def excursions(residuals: Floats) -> Mask:
     found = np.zeros(len(residuals), dtype=bool)
     if len(residuals) < _STRETCHES * _SHORTEST_STRETCH:
         return found
+    residuals = residuals - column_quantile(residuals, 0.5)
     typical = np.maximum(robust_std(residuals), 1e-100)
     z = residuals / np.maximum(np.nan_to_num(residuals).std(axis=0), typical)
     known = np.nan_to_num(z)
