@@ -14,7 +14,9 @@ from monitors.errors import ServiceError
 from monitors.files.modelfile import save_model
 from replay.publisher import publish
 from stream.transports.address import MQTT_3, MQTT_5, BrokerAddress
+from stream.transports.mqtt import client
 from stream.transports.mqtt.client import connect
+from stream.transports.mqtt.connection import open_session
 from stream.transports.mqtt.sending import Outgoing, deliver
 from tests.support.commands import windwatch
 from tests.support.processes import start_mosquitto, start_nats, until, wait_for
@@ -175,6 +177,31 @@ async def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(broker, processes, 
     with pytest.raises(ServiceError, match="Leave out `mqtt_version`"):
         async with connect(BrokerAddress("127.0.0.1", nats.port, versions=(MQTT_5,))):
             pass
+
+
+async def test_a_broker_that_shortens_the_session_is_warned_of(mosquitto, caplog):
+    async def grant_an_hour(reader, writer, far_reader, far_writer):
+        far_writer.write(await reader.read(1000))
+        await far_reader.read(1000)
+        writer.write(b"\x20\x08\x00\x00\x05\x11" + (3600).to_bytes(4))
+
+    async with in_front_of(mosquitto.address, grant_an_hour) as address, open_session(address, "w"):
+        assert "keeps samples for only 3600 s" in caplog.text
+
+
+async def test_a_message_that_is_never_answered_is_sent_again(mosquitto, monkeypatch):
+    monkeypatch.setattr(client, "_CONFIRMATION_TIMEOUT", 3)
+    swallowed, confirmed = [], []
+
+    async def swallow_the_first(reader, writer, far_reader, far_writer):
+        if not swallowed:
+            far_writer.write(await reader.read(1000))
+            writer.write(await far_reader.read(1000))
+            swallowed.append(await reader.read(1000))
+
+    async with in_front_of(mosquitto.address, swallow_the_first) as address:
+        await deliver(outgoing(10), address, confirmed.append)
+    assert (b"windwatch/T1" in swallowed[0], confirmed) == (True, [1])
 
 
 async def test_a_replay_that_nobody_hears_is_warned_of(mosquitto, caplog):

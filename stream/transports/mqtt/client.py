@@ -64,7 +64,7 @@ class Client(aiomqtt.Client):
         self.confirms = True  # false if the broker takes only QoS 0
         self._largest_packet = math.inf
         self._answers: dict[int, asyncio.Future[ReasonCode | None]] = {}  # by packet number
-        self._loss: ConnectionError | None = None
+        self.loss: ConnectionError | None = None
 
     def send(self, topic: str, payload: bytes) -> "Confirmation":
         """Publish at QoS 1. Keep no more than `most_in_flight` messages unconfirmed."""
@@ -85,9 +85,10 @@ class Client(aiomqtt.Client):
 
     def check(self) -> None:
         """Raise a ConnectionError if the connection has been lost."""
+        if self.loss:
+            raise self.loss
         if self._disconnected.done():
-            self._disconnected.exception()  # or asyncio would log that nobody has seen it
-            raise self._loss or ConnectionResetError("the connection was closed")
+            raise ConnectionResetError("the connection was closed")
 
     async def open(self) -> None:
         try:
@@ -100,8 +101,9 @@ class Client(aiomqtt.Client):
             raise (cause if isinstance(cause, OSError) else TimeoutError()) from None
 
     async def close(self) -> None:
-        with suppress(aiomqtt.MqttError, ConnectionError):
-            self.check()
+        if self._disconnected.done() and not self._disconnected.cancelled():
+            self._disconnected.exception()  # or asyncio would log that nobody has seen it
+        with suppress(aiomqtt.MqttError):
             await self.__aexit__(None, None, None)
 
     def _on_connect(
@@ -117,8 +119,8 @@ class Client(aiomqtt.Client):
 
     def _on_disconnect(self, client: Any, data: Any, flags: Any, code: Any, _: Any = None) -> None:
         said = flags.is_disconnect_packet_from_server
-        self._loss = ConnectionResetError(f"it says: {code}" if said else "it hung up")
-        self._refuse(self._loss)
+        self.loss = ConnectionResetError(f"it says: {code}" if said else "it hung up")
+        self._refuse(self.loss)
         super()._on_disconnect(client, data, flags, code)
         for answer in self._answers.values():
             if not answer.done():
@@ -149,11 +151,14 @@ class Confirmation:
 
         Raises RefusedError if the broker says no, and OSError if it does not answer.
         """
-        async with asyncio.timeout(_CONFIRMATION_TIMEOUT + self._size / _SLOW_LINK):
-            code = await self._answer
+        try:
+            async with asyncio.timeout(_CONFIRMATION_TIMEOUT + self._size / _SLOW_LINK):
+                code = await self._answer
+        except TimeoutError:  # the message would keep its place in flight for ever
+            self._client.loss = ConnectionError("no answer")
+            raise
         if code is None:
-            self._client.check()
-            raise ConnectionResetError("it hung up")
+            raise ConnectionResetError(str(self._client.loss))
         if code.is_failure:
             what = f"a message of {self._size:,} bytes on {self._topic}"
             advice = _ADVICE.get(str(code), "Its log may say more.")

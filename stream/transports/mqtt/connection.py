@@ -5,6 +5,7 @@ broker keeps each message until the worker has stored its results.
 """
 
 import asyncio
+import logging
 import secrets
 import socket
 import ssl
@@ -27,6 +28,8 @@ from stream.transports.mqtt.handshake import (
     refusal,
 )
 from stream.transports.mqtt.packets import Client, Delivery
+
+log = logging.getLogger(__name__)
 
 _SESSION_EXPIRY = 30 * 86400  # seconds
 _CHUNK = 2**16  # bytes
@@ -189,6 +192,10 @@ class Connection:
         else:
             self._accepted = True
             self._keepalive = getattr(limits, "ServerKeepAlive", 0) or KEEPALIVE
+            kept = getattr(limits, "SessionExpiryInterval", _SESSION_EXPIRY)
+            if self._is_lasting and kept < _SESSION_EXPIRY:
+                text = "%s keeps samples for only %d s after the worker has stopped."
+                log.warning(text, self._address, kept)
 
     def _on_subscribe(self, _client: Any, _data: Any, _mid: int, codes: Any, _: Any) -> None:
         self.granted = dict(zip(self._topics, codes, strict=False))
