@@ -3,7 +3,7 @@ import pytest
 
 from monitors.core.protocol import Event, Results
 from monitors.evaluation.care import Run, care
-from monitors.evaluation.events import events_of
+from monitors.evaluation.events import events_of, without_events
 from monitors.evaluation.scorecard import evaluate
 from tests.support.samples import batch_of
 
@@ -70,6 +70,34 @@ def test_labelled_moments_join_into_events_of_their_own_turbine():
     assert events_of("B", batch, moments) == []
 
 
+def test_events_join_only_where_no_row_lies_between():
+    times = batch_of(np.zeros(20)).times
+    rows = [(1, 15), (17, 17), (18, 19), (2, 3)]
+    events = [Event(times[first], times[last]) for first, last in rows]
+    found = events_of("T", batch_of(np.zeros(20)), events)
+    assert found == [Event(times[1], times[15]), Event(times[17], times[19])]
+
+
+@pytest.mark.parametrize(("seconds", "snaps"), [(299, True), (301, False)])
+def test_a_moment_stands_for_a_row_within_half_a_period(seconds, snaps):
+    batch = batch_of(np.zeros(10))
+    moment = batch.times[-1] + seconds * 10**6
+    (found,) = events_of("T", batch, [Event(moment, moment)])
+    assert found.start == (batch.times[-1] if snaps else moment)
+
+
+def test_leaving_events_out_gives_the_stretches_between_them():
+    batch = batch_of(np.arange(8))
+    stretches = without_events("T", batch, [Event(batch.times[2], batch.times[4])])
+    assert [one.values.ravel().tolist() for one in stretches] == [[0, 1], [5, 6, 7]]
+
+
+def test_one_row_in_alarm_catches_an_event_of_one_row():
+    batch = batch_of(flags((2, 1), (0, 9)))
+    (outcome,) = evaluate(Echo(), [("T", batch, [Event(batch.times[0], batch.times[0])])]).events
+    assert (outcome.alarmed, outcome.lead_time_seconds) == (True, 0)
+
+
 EVENT, NONE = flags((False, 100), (True, 200)), np.zeros(300, dtype=bool)
 
 
@@ -86,3 +114,14 @@ def test_care_of_a_late_detector_worked_out_by_hand():
     assert vars(result) == pytest.approx(
         parts | {"score": (sum(parts.values()) + parts["accuracy"]) / 5}, abs=0.003
     )
+
+
+@pytest.mark.parametrize(("flagged_rows", "reliability"), [(71, 0), (72, 1)])
+def test_care_takes_72_flagged_rows_for_an_alarm(flagged_rows, reliability):
+    whole_run = np.ones(300, dtype=bool)
+    flagged = flags((True, flagged_rows), (False, 300 - flagged_rows))
+    assert care([Run(flagged, whole_run), Run(NONE, NONE)]).reliability == reliability
+
+
+def test_care_gives_no_coverage_for_an_event_that_is_missed():
+    assert care([Run(EVENT, EVENT), Run(NONE, EVENT), Run(NONE, NONE)]).coverage == 0.5

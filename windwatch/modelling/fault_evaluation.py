@@ -1,10 +1,7 @@
 """Evaluating a fault classifier, and saying how it did."""
 
-from collections.abc import Sequence
-
 from monitors.core.clock import format_duration
 from monitors.diagnosis.fitting import FaultDataset
-from monitors.diagnosis.labels import Labelled
 from monitors.errors import InputError, one_of
 from monitors.evaluation.faults import (
     FEWEST_EVENTS,
@@ -26,15 +23,6 @@ _SHARES = {
     "average_precision": "Average precision",
     "chance": "By chance",
 }
-
-
-def judge_faults(
-    dataset: FaultDataset,
-    streams: Sequence[Labelled],
-    split: str = "periods",
-    healthy_rows: int | None = None,
-) -> FaultEvaluation:
-    return evaluate_classifier(dataset, split, healthy_rows)
 
 
 def evaluate_classifier(
