@@ -15,7 +15,15 @@ from monitors.core.arrays import Column, Floats, Mask, complete, contiguous_fold
 from monitors.core.batch import Batch, all_channels, usual_period
 from monitors.core.clock import format_duration, parse_duration
 from monitors.core.memory import Memory, blank_memory, recall, records_of
-from monitors.core.protocol import MISSING, OK, OUT_OF_CONTEXT, Results, Training, spread
+from monitors.core.protocol import (
+    MISSING,
+    OK,
+    OUT_OF_CONTEXT,
+    Results,
+    Training,
+    spread,
+    summary_of,
+)
 from monitors.core.smoothing import decaying_sum
 from monitors.core.spans import Spans
 from monitors.errors import InputError, listing, require_channels
@@ -29,7 +37,7 @@ __all__ = ["CurveSettings", "PowerCurveModel", "fit_power_curve", "readings_of"]
 _FEWEST_ROWS = 100
 _FEWEST_OWN_ROWS = 2000  # two weeks of production; fewer rarely hold every wind speed
 _DOUBT = 0.1  # every window also holds this share of its length at rated power, performing fully
-_HIGHEST_LIMIT = 0.999  # at 1, any shortfall would be infinitely severe
+_HIGHEST_LIMIT = 0.97  # no nacelle anemometer is good enough to show a smaller loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +56,7 @@ class TurbineCurve:
     limit: float  # of `performance`
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PowerCurveModel:
     kind: ClassVar[str] = "power-curve"
 
@@ -176,6 +184,9 @@ class PowerCurveModel:
                 f"{max(limits):.1%}: {listing(self.turbines)}."
             )
         return [*lines, self.alarm.describe(), "A stop in wind is reported after an hour."]
+
+    def __repr__(self) -> str:
+        return summary_of(self)
 
 
 def fit_power_curve(

@@ -26,6 +26,7 @@ class StopState(Struct, frozen=True):
     running: float = 0.0  # seconds of unbroken production since then
     lost_mwh: float = 0.0  # since then
     reported: bool = False
+    followed_curve: bool = True  # the latest power did so, at a thousandth of its size
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,15 @@ class StopRule:
         self, times: Ints, power: Floats, expected: Floats, state: StopState
     ) -> tuple[dict[str, Column], StopState]:
         """The columns that tell of stops, and the next state. No `expected` excuses a sample."""
-        running = power > STANDING_SHARE * self.rated
-        in_other_unit = np.abs(_KILO * power - expected) < _UNIT_TOLERANCE * expected
+        follows_curve = np.abs(_KILO * power - expected) < _UNIT_TOLERANCE * expected
+        # The noise of a meter at rest does that too, but seldom twice in a row.
+        in_other_unit = follows_curve & np.append(state.followed_curve, follows_curve)[:-1]
+        running = (power > STANDING_SHARE * self.rated) | in_other_unit
         calm = expected < WORKING_SHARE * self.rated
-        in_wind = expected >= WORKING_SHARE * self.rated
-        standing = (power <= STANDING_SHARE * self.rated) & in_wind & ~in_other_unit
+        still = (expected > 0) & ~np.isnan(power) & ~running
+        standing = still & ~calm
         seconds = self._durations(times, state.last_time)
-        shortfall = np.where(standing, expected - np.maximum(power, 0.0), 0.0)
+        shortfall = np.where(still, np.maximum(expected - np.maximum(power, 0.0), 0.0), 0.0)
         lost = shortfall * self.megawatts * seconds / 3600
 
         stopped = np.zeros(len(times), dtype=np.int64)
@@ -59,15 +62,17 @@ class StopRule:
                 state = _after_running(state, seconds.item(row))
             elif state.standing and not state.reported and (running[row] or calm[row]):
                 state = StopState()
+            elif state.reported:  # it is known to be down, so light wind is lost too
+                state = replace(state, lost_mwh=state.lost_mwh + lost.item(row))
             if state.reported:
                 stopped[row] = 1
                 totals[row] = state.lost_mwh
                 starts[row] = format_time(state.since)
         if len(times):
-            state = replace(state, last_time=int(times[-1]))
+            state = replace(state, last_time=int(times[-1]), followed_curve=bool(follows_curve[-1]))
         columns: dict[str, Column] = {
             "stopped": stopped,
-            "lost_mwh": lost,
+            "lost_mwh": np.where(standing | (stopped == 1), lost, 0.0),
             "stop_lost_mwh": totals,
             "stopped_since": starts,
         }
