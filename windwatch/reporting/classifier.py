@@ -4,11 +4,11 @@ from collections import Counter
 
 import numpy as np
 
-from monitors.evaluation.faults import Verdict
+from monitors.evaluation.faults import FaultEvaluation
 from stream.web.live.figures import BLUE, figure, line, plain
 from windwatch.modelling.fault_evaluation import metric_rows, summary
 from windwatch.reporting.common import side_by_side
-from windwatch.reporting.parts import Card, Section, Subject, categories
+from windwatch.reporting.parts import Card, Section, Subject, categories, titled
 
 
 def sections(subject: Subject) -> list[Section]:
@@ -21,8 +21,9 @@ def sections(subject: Subject) -> list[Section]:
     return [Section("Faults", [Card("What was named", about, table=rows)]), side_by_side(subject)]
 
 
-def evaluation(verdict: Verdict) -> list[Section]:
-    counts, names = np.array(verdict.confusion), [plain(name) for name in verdict.classes]
+def evaluation(judged: FaultEvaluation) -> list[Section]:
+    counts = np.array(judged.confusion)
+    names = [plain(name) for name in judged.classes]
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     cells = {
         "type": "heatmap",
@@ -33,15 +34,15 @@ def evaluation(verdict: Verdict) -> list[Section]:
         "zmax": 1,
     }
     style = {
-        "text": verdict.confusion,
+        "text": judged.confusion,
         "texttemplate": "%{text}",
         "colorscale": [[0, "#f4f4f4"], [1, BLUE]],
     }
     matrix = figure(
         [cells | style | {"showscale": False}],
-        xaxis=categories(verdict.classes, title={"text": "named"}, showgrid=False),
+        xaxis=categories(judged.classes, title={"text": "named"}, showgrid=False),
         yaxis=categories(
-            verdict.classes, title={"text": "true"}, showgrid=False, autorange="reversed"
+            judged.classes, title={"text": "true"}, showgrid=False, autorange="reversed"
         ),
         height=120 + 36 * len(names),
     )
@@ -51,15 +52,15 @@ def evaluation(verdict: Verdict) -> list[Section]:
             [y for _, y in one.curve],
             f"{name} ({one.average_precision:.2f})",
         )
-        for name, one in [("any fault", verdict.any_fault), *verdict.faults.items()]
+        for name, one in [("any fault", judged.any_fault), *judged.faults.items()]
         if one.curve
     ]
     axes = {
-        f"{a}axis": {"title": {"text": t}, "range": [0, 1.02]}
-        for a, t in [("x", "recall"), ("y", "precision")]
+        "xaxis": titled("recall", range=[0, 1.02]),
+        "yaxis": titled("precision", range=[0, 1.02]),
     }
     cards = [
-        Card("Figures", "\n".join(summary(verdict)), table=metric_rows(verdict)),
+        Card("Figures", "\n".join(summary(judged)), table=metric_rows(judged)),
         Card("Confusion matrix", "Rows of each true class, shaded by their share of it.", matrix),
         Card(
             "Precision and recall",

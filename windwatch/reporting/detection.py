@@ -1,4 +1,4 @@
-"""The report's sections for a T²/SPE model: its alarms, and how it compares."""
+"""The report's sections for a T²/SPE model: its findings, its alarms, and how it compares."""
 
 from contextlib import suppress
 
@@ -15,10 +15,12 @@ from monitors.detection.settings import Settings
 from monitors.errors import InputError
 from stream.web.live.figures import BLUE, RED, figure
 from windwatch.reporting.common import side_by_side
-from windwatch.reporting.parts import Card, Section, Stream, Subject, bar, categories
+from windwatch.reporting.findings.sections import findings_of
+from windwatch.reporting.parts import Card, Place, Section, Stream, Subject, bar, categories, titled
 from windwatch.reporting.structure import structure
 
-_MOST_ALARMS, _MOST_BARS = 20, 8
+_MOST_ALARMS = 20  # that get a chart
+_MOST_BARS = 8
 
 
 def sections(subject: Subject) -> list[Section]:
@@ -26,6 +28,7 @@ def sections(subject: Subject) -> list[Section]:
     assert isinstance(model, DetectionModel)
     note = "Textbook PCA is fitted here, on the first half of this model's quiet rows. "
     return [
+        *findings_of(subject),
         _alarms(subject, model),
         *structure(subject, model),
         side_by_side(subject, _textbook(subject, model), note),
@@ -48,14 +51,12 @@ def _alarms(subject: Subject, model: DetectionModel) -> Section:
             for s, c in later
         ]
         cards.append(Card("Further alarms", table=[("Turbine", "Raised", "Top channels"), *rows]))
-    return Section("Contributions at each alarm", cards)
+    return Section("Contributions at each alarm", cards, Place.APPENDIX)
 
 
 def _contributions(model: DetectionModel, stream: Stream, time: int) -> dict[str, object] | None:
-    row, state = (
-        int(np.searchsorted(stream.batch.times, time, side="right")) - 1,
-        model.start(stream.turbine),
-    )
+    row = int(np.searchsorted(stream.batch.times, time, side="right")) - 1
+    state = model.start(stream.turbine)
     for start in range(0, row, BLOCK_ROWS):
         state = model.prepare(stream.batch[start : min(start + BLOCK_ROWS, row)], state)[1]
     try:
@@ -72,7 +73,8 @@ def _contributions(model: DetectionModel, stream: Stream, time: int) -> dict[str
         for share, name, colour in zip(shares, ("T²", "SPE"), (BLUE, RED), strict=True)
     ]
     axis = categories(names, autorange="reversed")
-    return figure(traces, xaxis={"tickformat": ".0%"}, yaxis=axis, height=80 + 22 * len(names))
+    share_axis = titled("share", tickformat=".0%", range=[0, 1])
+    return figure(traces, xaxis=share_axis, yaxis=axis, height=100 + 22 * len(names))
 
 
 def _textbook(subject: Subject, model: DetectionModel) -> dict[str, Model]:
@@ -88,5 +90,5 @@ def _textbook(subject: Subject, model: DetectionModel) -> dict[str, Model]:
     )
     with suppress(InputError):  # too few such rows or channels
         if quiet:
-            return {"Textbook PCA": fit_detection(quiet, settings)}
+            return {"Textbook PCA": fit_detection(quiet, settings, measured=False)}
     return {}

@@ -2,10 +2,11 @@
 
 from contextlib import suppress
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from monitors.core.arrays import Floats, thinned
+from monitors.core.arrays import Floats, Ints, Mask, thinned
 from monitors.core.clock import format_time
 from monitors.detection.imputation import fill_missing
 from monitors.detection.methods.components import principal_axes, wold_ratios
@@ -14,29 +15,29 @@ from monitors.detection.model import DetectionModel
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
 from stream.web.live.figures import BLUE, GREY, RED, Figure, figure, line, plain, rounded
-from windwatch.reporting.parts import Card, Section, Subject, categories
+from windwatch.reporting.parts import Card, Place, Section, Stream, Subject, categories, titled
 
-_MOST_POINTS, _MOST_COMPONENTS, _MOST_ARROWS, _FEWEST_QUIET = 2000, 10, 8, 50
+_MOST_POINTS = 2000
+_MOST_COMPONENTS = 10
+_MOST_ARROWS = 8
+_FEWEST_QUIET = 50  # rows, for cross-validation
+_LONGEST_LABEL = 28  # characters beside an arrow
 _DIVERGING = {"colorscale": [[0, BLUE], [0.5, "#f4f4f4"], [1, RED]], "zmin": -1, "zmax": 1}
 
 
 def structure(subject: Subject, model: DetectionModel) -> list[Section]:
-    preparation, baseline = model.preparation, model.baseline
-    names, width = preparation.watched, len(preparation.watched)
+    """Where turbines have baselines of their own, the training data is the first turbine's."""
+    preparation = model.preparation
+    names = preparation.watched
+    width = len(names)
+    baseline = model.baseline_of(model.start(subject.streams[0].turbine))
     covariance = np.linalg.inv(baseline.precision)[:width, :width]
     correlation = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
     eigenvalues, loadings = principal_axes(correlation)
-    rows = []
-    for stream in subject.streams:
-        prepared = model.prepare(stream.batch, model.start(stream.turbine))[0]
-        scaled = baseline.scale(prepared.features, prepared.regressors)
-        flags = (stream.results.columns["alarm"] | stream.results.columns["exceeds"])[
-            prepared.scored
-        ]
-        filled = fill_missing(scaled, baseline.precision)[:, :width]
-        rows.append(np.column_stack([stream.batch.times[prepared.scored], flags, filled]))
-    times, flagged, z = np.hsplit(np.concatenate(rows), [1, 2])
-    quiet = z[flagged[:, 0] == 0]
+    scaled = [_scaled(model, stream) for stream in subject.streams]
+    times = np.concatenate([one.times for one in scaled])
+    z = np.concatenate([one.z for one in scaled])
+    quiet = z[np.concatenate([one.quiet for one in scaled])]
     if len(quiet) >= _FEWEST_QUIET:
         quiet = (quiet - quiet.mean(axis=0)) / np.maximum(quiet.std(axis=0, ddof=1), 1e-12)
 
@@ -73,7 +74,26 @@ def structure(subject: Subject, model: DetectionModel) -> list[Section]:
         with suppress(InputError):  # a kernel needs two channels that change
             about = "Kernel PCA with textbook limits: held-out quiet rows over a limit."
             cards.append(Card("σ sweep", about, _sweep(quiet, model.settings.alpha)))
-    return [Section("Healthy structure", cards)]
+    return [Section("Healthy structure", cards, Place.APPENDIX)]
+
+
+class _ScaledRows(NamedTuple):
+    """A turbine's scored rows."""
+
+    times: Ints
+    quiet: Mask  # under the limits, and in no alarm
+    z: Floats  # in healthy standard deviations
+
+
+def _scaled(model: DetectionModel, stream: Stream) -> _ScaledRows:
+    state = model.start(stream.turbine)
+    baseline = model.baseline_of(state)
+    prepared = model.prepare(stream.batch, state)[0]
+    z = fill_missing(baseline.scale(prepared.features, prepared.regressors), baseline.precision)
+    columns = stream.results.columns
+    quiet = (columns["alarm"] | columns["exceeds"]) == 0
+    width = len(model.preparation.watched)
+    return _ScaledRows(stream.batch.times[prepared.scored], quiet[prepared.scored], z[:, :width])
 
 
 def _heat_map(
@@ -87,9 +107,9 @@ def _heat_map(
     }
     return figure(
         [trace | _DIVERGING],
-        xaxis=categories(columns, showgrid=False),
+        xaxis=categories(columns, showgrid=False, tickangle=-90),
         yaxis=categories(rows, autorange="reversed", showgrid=False),
-        height=120 + 16 * len(rows) + 4 * max(map(len, columns)),
+        height=120 + 18 * len(rows) + 7 * max(map(len, columns)),
     )
 
 
@@ -102,9 +122,9 @@ def _boxes(z: Floats, names: tuple[str, ...]) -> Figure:
     marks = [0, *(sign * size for sign in (1, -1) for size in (1, 3, 10, 100, 1000, 10_000))]
     return figure(
         [trace | {"line": {"color": BLUE, "width": 1}}],
-        xaxis={"tickvals": np.arcsinh(marks).tolist(), "ticktext": marks},
+        xaxis=titled("standard deviations", tickvals=np.arcsinh(marks).tolist(), ticktext=marks),
         yaxis=categories(names, autorange="reversed"),
-        height=80 + 18 * len(names),
+        height=100 + 18 * len(names),
     )
 
 
@@ -123,11 +143,13 @@ def _scree(eigenvalues: Floats, quiet: Floats, numbers: list[str]) -> Figure:
     if len(quiet) >= _FEWEST_QUIET:
         ratios = list(islice(wold_ratios(quiet), len(numbers) - 1))
         traces.append(line(numbers, 1 - np.cumprod(ratios), "Q²", color=RED))
-    return figure(traces, yaxis={"tickformat": ".0%", "range": [0, 1.05]}, height=280)
+    return figure(
+        traces, yaxis=titled("of the variance", tickformat=".0%", rangemode="tozero"), height=280
+    )
 
 
-def _biplot(scores: Floats, times: Floats, loadings: Floats, names: tuple[str, ...]) -> Figure:
-    x, y, when = thinned(np.hstack([scores, times]), _MOST_POINTS).T
+def _biplot(scores: Floats, times: Ints, loadings: Floats, names: tuple[str, ...]) -> Figure:
+    x, y, when = thinned(np.column_stack([scores, times]), _MOST_POINTS).T
     ends = [float(when.min()), float(when.max())]
     scale = {
         "tickvals": ends,
@@ -154,20 +176,26 @@ def _biplot(scores: Floats, times: Floats, loadings: Floats, names: tuple[str, .
         line([0, float(tips[j, 0])], [0, float(tips[j, 1])], names[j], color=RED, width=1)
         | {
             "mode": "lines+text",
-            "text": ["", plain(names[j])],
+            "text": ["", plain(_shortened(names[j]))],
             "textfont": {"color": RED, "weight": 700, "shadow": "auto"},
-            "textposition": "middle right",
+            "textposition": "top left" if tips[j, 0] > (x.min() + x.max()) / 2 else "top right",
             "cliponaxis": False,
         }
         for j in _apart(tips)
     ]
-    axes = {"xaxis": {"title": {"text": "PC1"}}, "yaxis": {"title": {"text": "PC2"}}}
+    axes = {"xaxis": titled("PC1"), "yaxis": titled("PC2")}
     return figure([points | {"hoverinfo": "skip"}, *arrows], showlegend=False, height=460, **axes)
+
+
+def _shortened(name: str) -> str:
+    """Names mostly differ at their ends."""
+    return name if len(name) <= _LONGEST_LABEL else f"…{name[1 - _LONGEST_LABEL :]}"
 
 
 def _apart(tips: Floats) -> list[int]:
     """The longest arrows whose labels do not sit on each other."""
-    lengths, chosen = np.hypot(*tips.T), list[int]()
+    lengths = np.hypot(*tips.T)
+    chosen: list[int] = []
     for arrow in np.argsort(-lengths).tolist():
         if all(abs(tips[arrow, 1] - tips[other, 1]) > 0.15 * lengths.max() for other in chosen):
             chosen.append(arrow)
@@ -180,4 +208,6 @@ def _sweep(quiet: Floats, alpha: float) -> Figure:
         "mode": "lines+markers"
     }
     axis = {"type": "log", "title": {"text": "σ"}, "tickvals": list(rates), "tickformat": ".2g"}
-    return figure([trace], xaxis=axis, yaxis={"tickformat": ".0%", "rangemode": "tozero"})
+    return figure(
+        [trace], xaxis=axis, yaxis=titled("rows over a limit", tickformat=".0%", rangemode="tozero")
+    )

@@ -6,15 +6,17 @@ from collections.abc import Sequence
 from monitors.errors import InputError
 from replay.reading.recording import LazyRecording
 from windwatch.findings.roles.choice import find_roles
+from windwatch.findings.wording import with_flags
 
 
 def roles_and_next_command(recording: LazyRecording, arguments: Sequence[str]) -> list[str]:
     """For `inspect`. `arguments` are the file, and any options that it needs to be read."""
     command = shlex.join(["windwatch", "review", *arguments, "-o", "review"])
     try:
-        return [*find_roles(recording).describe(), f"Next: {command}"]
+        lines = find_roles(recording).describe()
     except InputError as error:
-        return [f"`windwatch review` needs the wind speed and the power. {error}"]
+        return [with_flags(f"`windwatch review` needs the wind speed and the power. {error}")]
+    return [*map(with_flags, lines), f"Next: {command}"]
 
 
 def context_hint(recording: LazyRecording) -> str | None:

@@ -94,10 +94,8 @@ class Roles:
         ]
 
     def describe(self) -> list[str]:
-        """For a terminal."""
         lines = [
-            f"{role + ':':21}{chosen}  (--{option.replace('_', '-')})"
-            for role, chosen, option in self.choices()
+            f"{role + ':':21}{chosen}  (`{option}`)" for role, chosen, option in self.choices()
         ]
         return lines + [f"Not watched: {name!r} ({why})" for name, why in self.rejected.items()]
 

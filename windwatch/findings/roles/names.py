@@ -10,7 +10,7 @@ _WIND = re.compile(
 )
 _POWER = re.compile(r"power|\bpwr|\bp\b|\bpatv|\b[km]w\b|leistung|potenc|puissance|功率")
 _ROTOR = re.compile(
-    r"(rot|rtr|shaft|\bhub|\blss|\bmain s?).*(speed|spd|rpm|drehzahl)|(speed|rpm).*rotor"
+    r"(rot|rtr|shaft|\bhub|\blss|\bmain).*(speed|spd|rpm|drehzahl)|(speed|rpm).*rotor"
     r"|rotation|\brs\b|^rpm\b|^rotor$|(叶轮|风轮)转速"
 )
 _GENERATOR_SPEED = re.compile(r"gen.*(speed|spd|rpm|drehzahl|rotation)|\bds\b|发电机转速")

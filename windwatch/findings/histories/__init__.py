@@ -1,0 +1,1 @@
+"""What the monitors made of one turbine, kept small enough to hold a whole farm."""

@@ -1,0 +1,1 @@
+"""The kinds of finding: each module turns turbines' histories into findings of its kind."""
