@@ -24,6 +24,7 @@ from benchmarks import (
     waveforms,
 )
 
+PAGE = Path(__file__).parents[1] / "docs" / "results.md"
 REPORTS = {
     "scaling": scaling.report,  # first, as a child process inherits this one's peak memory
     "speed-messages": rates.report,
@@ -54,13 +55,19 @@ REPORTS = {
 
 
 def main(names: list[str]) -> None:
+    if unknown := [name for name in names if name not in REPORTS]:
+        sys.exit(f"There is no benchmark {unknown[0]!r}. Choose from {', '.join(REPORTS)}.")
     logging.disable(logging.WARNING)  # the readers' notes on these files are known
-    page = Path(__file__).parents[1] / "docs" / "results.md"
     for name in names or REPORTS:
         table = REPORTS[name]()
         print(f"\n{name}\n{table}")
-        before, marker, rest = page.read_text().partition(f"<!-- {name} -->\n")
-        page.write_text(f"{before}{marker}{table}\n{rest[rest.index('<!-- end -->') :]}")
+        PAGE.write_text(with_table(PAGE.read_text(encoding="utf-8"), name, table), encoding="utf-8")
+
+
+def with_table(page: str, name: str, table: str) -> str:
+    start = page.index(f"<!-- {name} -->\n")
+    end = page.index("<!-- end -->", start)
+    return f"{page[:start]}<!-- {name} -->\n{table}\n{page[end:]}"
 
 
 if __name__ == "__main__":

@@ -95,6 +95,18 @@ def test_files_that_a_page_names_exist(page):
         assert name in made_by_the_page or (ROOT / name).exists(), name
 
 
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"](docs/{page.name}) |" not in readme] == []
+
+
+def test_each_table_of_results_has_its_benchmark():
+    from benchmarks.__main__ import PAGE, REPORTS
+
+    tables = re.findall(r"<!-- (\S+) -->\n\|", PAGE.read_text(encoding="utf-8"))
+    assert sorted(tables) == sorted(REPORTS)
+
+
 @pytest.mark.parametrize(
     "block",
     [
