@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from windwatch.api.models import describe, fit, fit_power_curve, load, refit, save, validate
     from windwatch.api.prognosis import evaluate_rul, features, fit_rul
     from windwatch.api.results import evaluate, report, score
+    from windwatch.api.review import review
 
 __version__ = "0.1.0"
 
@@ -52,6 +53,7 @@ __all__ = [
     "repair",
     "replay",
     "report",
+    "review",
     "save",
     "score",
     "simulate",
@@ -69,6 +71,7 @@ _FUNCTIONS_BY_SUBJECT = {
     "models": ("describe", "fit", "fit_power_curve", "load", "refit", "save", "validate"),
     "prognosis": ("evaluate_rul", "features", "fit_rul"),
     "results": ("evaluate", "report", "score"),
+    "review": ("review",),
 }
 
 

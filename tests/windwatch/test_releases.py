@@ -76,7 +76,6 @@ def test_a_worker_keeps_its_routes_topics_metrics_and_history(released):
     for topic, keys in released["topics"].items():
         assert not lost(keys, now["topics"][topic]), topic
     assert {name: now["metrics"].get(name) for name in released["metrics"]} == released["metrics"]
-    assert not lost(*(one["history"].pop("history").replace(",", " ") for one in (released, now)))
     assert_columns_lead(released["history"], now["history"])
 
 

@@ -11,7 +11,7 @@ from monitors.core.clock import parse_duration
 from monitors.core.protocol import Model
 from monitors.evaluation import scorecard
 from replay.reading.recording import LazyRecording, Source, open_recording, open_recordings
-from replay.selection import Selection
+from replay.selection import Selection, several
 from windwatch.api.public import plain, public
 from windwatch.api.sources import ModelOrFile, Tables, name_of, open_model, sources_of
 from windwatch.modelling.scoring import check_channels, score_recording
@@ -21,6 +21,7 @@ from windwatch.options.results import (
     AllowMissing,
     Contributions,
     Details,
+    Failed,
     Expected,
     LabelledOptions,
     WarningHorizon,
@@ -152,6 +153,7 @@ def report(
     output: File,
     compare: Mapping[str, ModelOrFile] | None = None,
     allow_missing: AllowMissing = False,
+    failed: Failed = (),
     **selection: Unpack[SelectionOptions],
 ) -> None:
     """Write what a model makes of recordings as one HTML file, which opens offline.
@@ -185,7 +187,8 @@ def report(
     others = {name: open_model(other) for name, other in compare.items()}
     their_channels = [name for other in others.values() for name in other.channels]
     rows = _open_for(loaded, sources, chosen, allow_missing, their_channels)
-    write_report(Path(output), _title(model, sources, output), loaded, rows, others)
+    title = _title(model, sources, output)
+    write_report(Path(output), title, loaded, rows, others, several(failed))
 
 
 def _title(model: ModelOrFile, sources: Sequence[Source], output: File) -> str:

@@ -12,7 +12,7 @@ import typer
 
 from monitors.errors import InputError, ServiceError
 from windwatch import __version__
-from windwatch.cli import cases, data, faults, listening, live, models, prognosis, results
+from windwatch.cli import cases, data, faults, listening, live, models, prognosis, results, review
 from windwatch.cli.console.flags import with_flags
 from windwatch.cli.console.help import Command, Group
 from windwatch.cli.console.output import log_to_terminal, use_utf8
@@ -22,6 +22,7 @@ from windwatch.cli.console.parameters import for_typer
 COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     "Start here": {
         "demo": live.demo,
+        "review": review.review,
         "inspect": data.inspect,
     },
     "Get data to try it on": {

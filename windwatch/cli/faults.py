@@ -82,7 +82,7 @@ def evaluate(
     from windwatch.api.faults import evaluation_of
     from windwatch.modelling.fault_evaluation import confusion_rows, metric_rows, summary
     from windwatch.reporting.classifier import evaluation
-    from windwatch.reporting.page import write_page
+    from windwatch.reporting.document import write_page
     from windwatch.tables.inspection import aligned
 
     result = evaluation_of(recordings, detector, split, healthy_rows, options)

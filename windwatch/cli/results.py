@@ -20,6 +20,7 @@ from windwatch.options.results import (
     AllowMissing,
     Contributions,
     Details,
+    Failed,
     Expected,
     LabelledOptions,
     WarningHorizon,
@@ -92,6 +93,7 @@ def report(
         typer.Option(metavar="MODEL", help="Show this model beside it. Repeatable."),
     ] = None,
     allow_missing: AllowMissing = False,
+    failed: Failed = (),
     **selection: Unpack[SelectionOptions],
 ) -> None:
     """Write what a model makes of recordings as one HTML file.
@@ -101,6 +103,12 @@ def report(
     """
     others = {str(path): path for path in compare or []}
     windwatch.report(
-        model, *recordings, output=output, compare=others, allow_missing=allow_missing, **selection
+        model,
+        *recordings,
+        output=output,
+        compare=others,
+        allow_missing=allow_missing,
+        failed=failed,
+        **selection,
     )
     print(f"Wrote {output}.")

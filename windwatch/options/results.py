@@ -2,7 +2,7 @@
 
 from typing import Annotated, TypeAlias
 
-from windwatch.options.definition import Duration, Option
+from windwatch.options.definition import Duration, Option, Texts
 from windwatch.options.reading import LabelOptions, SelectionOptions
 
 Details: TypeAlias = Annotated[
@@ -14,6 +14,9 @@ Expected: TypeAlias = Annotated[
 ]
 AllowMissing: TypeAlias = Annotated[
     bool, Option("Go on even if some of the model's channels are absent.")
+]
+Failed: TypeAlias = Annotated[
+    Texts, Option("For a life model: these turbines' recordings end in a failure.", "GLOB")
 ]
 WarningHorizon: TypeAlias = Annotated[
     Duration | None, Option("An alarm this long before a fault is an early warning.", "DURATION")
