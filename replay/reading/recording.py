@@ -13,12 +13,12 @@ from replay.reading.layouts.channels import ChannelChoice
 from replay.reading.layouts.collecting import scan_tables
 from replay.reading.layouts.request import Request
 from replay.reading.layouts.scanning import Scan
-from replay.reading.layouts.turbine_names import match_turbines, turbine_in
 from replay.reading.logs import with_event_counts
 from replay.reading.notes import Notes, log_notes
 from replay.reading.rows.disk_rows import DiskRows
 from replay.reading.rows.joining import join
 from replay.reading.rows.streams import Stream, streams_of
+from replay.reading.turbine_names import match_turbines, turbine_in
 from replay.selection import Selection, several
 
 Recording: TypeAlias = dict[str, Batch]

@@ -1,5 +1,10 @@
+import sys
+
+import h5py
+import nptdms
 import numpy as np
 import pytest
+import pyuff
 from scipy import io
 
 from monitors.core.clock import SECOND, parse_time
@@ -100,3 +105,85 @@ def test_the_rigs_own_files_give_its_features(public_data, run):
 def test_a_file_with_nothing_but_its_clock_is_refused(tmp_path):
     np.savetxt(tmp_path / "a.txt", CLOCK)
     assert "a clock" in windwatch("features", tmp_path / "a.txt", "--rate", 8000, status=2).err
+
+
+def write_mat_73(path):
+    """As MATLAB lays it out: HDF5 behind a header of 512 bytes, with each array transposed."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["bearing/gs"], file["bearing/sr"], file["bearing/rate"] = (
+            [SAMPLES],
+            [[8000.0]],
+            [[25.0]],
+        )
+        file["note"] = np.full((5000, 1), 65, np.uint16)
+        file["note"].attrs["MATLAB_class"] = np.bytes_("char")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def write_tdms(path, names=("acc",)):
+    with nptdms.TdmsWriter(path) as writer:
+        for number, name in enumerate(names, 1):
+            channel = nptdms.ChannelObject(
+                "run", name, SAMPLES * number, {"wf_increment": 1 / 8000}
+            )
+            writer.write_segment([channel])
+
+
+def write_uff(path, function=1):
+    record = pyuff.prepare_58(
+        binary=1, func_type=function, id1="acc", rsp_node=1, rsp_dir=1, ref_node=1, ref_dir=1,
+        data=SAMPLES, x=CLOCK, abscissa_spacing=1, abscissa_spec_data_type=17,
+        ordinate_spec_data_type=12, orddenom_spec_data_type=0,
+    )  # fmt: skip
+    pyuff.UFF(str(path)).write_sets(record, "add")
+
+
+WITH_EXTRA = {
+    "a.mat": (write_mat_73, "h5py", "MAT 7.3"),
+    "a.tdms": (write_tdms, "nptdms", "TDMS"),
+    "a.unv": (write_uff, "pyuff", "UFF 58"),
+}
+
+
+@pytest.mark.parametrize("name", WITH_EXTRA)
+def test_a_format_of_the_extra_gives_its_samples_and_rate_or_the_install_command(
+    tmp_path, name, monkeypatch
+):
+    write, library, form = WITH_EXTRA[name]
+    write(tmp_path / name)
+    waveform = find_snapshots(tmp_path / name, Sensor(), None)[0].load()
+    np.testing.assert_array_equal(waveform.samples, SAMPLES)
+    assert waveform.rate == 8000
+    monkeypatch.setitem(sys.modules, library, None)
+    error = windwatch("features", (tmp_path / name).rename(tmp_path / "b.dat"), status=2).err
+    assert f"a {form} file, which needs an extra: pip install 'windwatch[vibration]'" in error
+
+
+def test_one_of_several_channels_is_chosen_by_its_short_name(tmp_path):
+    write_tdms(tmp_path / "a.tdms", ["x", "y"])
+    assert "'run.x', 'run.y'" in windwatch("features", tmp_path / "a.tdms", status=2).err
+    (snapshot,) = find_snapshots(tmp_path / "a.tdms", Sensor(variable="y"), None)
+    np.testing.assert_array_equal(snapshot.load().samples, 2 * SAMPLES)
+
+
+def test_each_struct_of_an_array_has_its_own_rate(tmp_path):
+    structs = np.array([(SAMPLES[:500], 4000), (SAMPLES, 8000)], [("Data", object), ("Fs", object)])
+    io.savemat(tmp_path / "a.mat", {"rig": {"Y": structs, "Name": "K001"}})
+    for variable, rate in [(None, 8000), ("Y(1)", 4000)]:
+        assert (
+            find_snapshots(tmp_path / "a.mat", Sensor(variable=variable), None)[0].load().rate
+            == rate
+        )
+
+
+def test_a_spectrum_is_not_taken_for_a_waveform(tmp_path):
+    write_uff(tmp_path / "a.uff", function=4)
+    assert "no time record" in windwatch("features", tmp_path / "a.uff", status=2).err
+
+
+def test_a_rate_too_low_for_vibration_is_refused_and_the_option_wins(tmp_path, caplog):
+    io.savemat(tmp_path / "a.mat", {"gs": SAMPLES, "rate": 25})
+    assert "with --rate" in windwatch("features", tmp_path / "a.mat", status=2).err
+    assert find_snapshots(tmp_path / "a.mat", Sensor(rate=8000), None)[0].load().rate == 8000
+    assert "gives a rate of 25 Hz" in caplog.text

@@ -57,7 +57,8 @@ def _entry(
     recording = {stream.turbine: stream.rows for stream in streams}
     layout = scans[0].layout
     clock = layout.clock.columns if layout.clock else []
-    roles = _roles(recording)
+    channels = _qualities(list(recording.values()))
+    roles = _roles(recording) if channels else None
     return {
         "table": place,
         "format": scans[0].form,
@@ -65,7 +66,7 @@ def _entry(
         "turbine_column": layout.turbine,
         "text_columns": list(dict.fromkeys(name for one in scans for name in one.contents.texts)),
         "turbines": {turbine: _coverage(rows) for turbine, rows in recording.items()},
-        "channels": _qualities(list(recording.values())),
+        "channels": channels,
         "tables": [found.stored.place for found in scans],
         "time_columns": clock,
         "turbine_prefix": layout.turbine is None and "" not in scans[0].contents.turbines,

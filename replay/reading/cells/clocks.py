@@ -5,12 +5,21 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from monitors.core.arrays import Ints
 from monitors.core.clock import epoch_unit
 from monitors.errors import InputError
-from replay.reading.cells.dates import DAY, is_date, is_time_of_day, match_date, parse_moment
+from replay.reading.cells.dates import (
+    DAY,
+    is_date,
+    is_time_of_day,
+    match_date,
+    parse_clock,
+    parse_moment,
+)
 from replay.reading.cells.numbers import plain_numbers
 from replay.reading.cells.shapes import named_as_clock, plain_name
 from replay.reading.cells.table import Piece
+from replay.reading.turbine_names import names_turbines
 from replay.selection import Selection
 
 _PART_NAMES = {
@@ -22,6 +31,7 @@ _PART_NAMES = {
     "second": ("second", "sec", "ss", "sekunde"),
 }
 _ROWS_SAMPLED = 2000
+_DAYS_SKIPPED = 0.1  # the share of rows at which a gap may change the day with no midnight
 _EPOCH_YEARS = (1e9, 2.2e9)  # seconds: from 2001 to 2039
 
 
@@ -39,6 +49,10 @@ class Clock:
 
 
 def find_clock(piece: Piece, selection: Selection) -> Clock | None:
+    if selection.period and not (selection.time_column or dated_columns(piece)):
+        clocks = [name for name in piece.columns if is_time_of_day(piece.first(name))]
+        if clocks and "day" not in _named_parts(piece):
+            return None
     if selection.time_column:
         column = piece.column_named(selection.time_column, "time_column")
     elif found := clock_columns(piece):
@@ -104,18 +118,34 @@ def _day_parts(piece: Piece, time_of_day: str) -> dict[str, str]:
     named = _named_parts(piece)
     if "day" in named:
         return {role: named[role] for role in ("year", "month", "day") if role in named}
-    clock = [parse_moment(f"1970-01-01 {text}", "dmy") for text in piece.texts(time_of_day)]
-    steps = np.diff([moment.time if moment else 0 for moment in clock])
-    midnights = steps < -DAY / 2
+    steps = _clock_steps(piece, time_of_day)
+    midnights = np.abs(steps) > DAY / 2
     shares = {}
-    for name in piece.columns:
-        if midnights.any() and (numbers := plain_numbers(piece.columns[name])) is not None:
-            changes = np.diff(numbers)
-            if np.all(changes[steps > 0] == 0):
-                shares[name] = float(np.mean(changes[midnights] == 1))
+    for name in piece.columns if midnights.any() else []:
+        numbers = None if names_turbines(name) else plain_numbers(piece.columns[name])
+        if (
+            numbers is not None
+            and np.isfinite(numbers).all()
+            and np.mean((np.diff(numbers) != 0) & ~midnights) < _DAYS_SKIPPED
+        ):
+            turns = np.diff(numbers)[midnights] == -np.sign(steps[midnights])
+            shares[name] = float(turns.mean())
     # A turbine's number also rises at midnight, where its rows end, but less often than the day's.
     best = max(shares, key=shares.__getitem__, default=None)
-    return {"day": best} if best and shares[best] >= 0.5 else {}
+    if best and shares[best] >= 0.5:
+        return {"day": best}
+    if midnights.any() and not any(map(names_turbines, piece.columns)):
+        raise InputError(
+            f"{piece.place} has a clock in {time_of_day!r} that passes midnight, and no day. Name "
+            "the column of days with `time_column`, or give the `period` between its rows."
+        )
+    return {}
+
+
+def _clock_steps(piece: Piece, column: str) -> Ints:
+    texts, rows = piece.distinct(column)
+    times = np.array([clock.time if clock else 0 for clock in map(parse_clock, texts)])
+    return np.diff(times[rows])
 
 
 def _time_of_day_column(piece: Piece, date: str) -> str | None:

@@ -17,7 +17,7 @@ from replay.reading.cells.shapes import (
     plain_name,
 )
 from replay.reading.cells.units import known_unit, stated_unit
-from replay.reading.formats.blocks import Row
+from replay.reading.formats.blocks import NoRowsError, Row
 from replay.reading.notes import Notes
 
 _MOST_HEADER_ROWS = 8
@@ -59,7 +59,7 @@ def find_header(rows: Iterator[Row], shape: RowShape, notes: Notes) -> Header:
         return _first_wide_row(rows, shape, notes)
     above, first_data = _rows_above_data(rows, shape)
     if first_data is None:
-        raise InputError(f"{notes.place} has no rows of data.")
+        raise NoRowsError(notes.place)
     if shape.date_column is None and _counts_columns(first_data.cells):
         return Header(first_data.cells, first_data.line + 1, [first_data], preamble=above)
     last = _last_header_row(above, shape)
@@ -101,7 +101,7 @@ def _first_wide_row(rows: Iterator[Row], shape: RowShape, notes: Notes) -> Heade
     for row in rows:
         if filled_width(row.cells) >= shape.width and not is_comment(row.cells):
             return Header(row.cells, row.line + 1, [row])
-    raise InputError(f"{notes.place} has no rows of data.")
+    raise NoRowsError(notes.place)
 
 
 def _rows_above_data(rows: Iterator[Row], shape: RowShape) -> tuple[list[Row], Row | None]:

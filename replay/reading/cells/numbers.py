@@ -145,7 +145,7 @@ class Numbers:
             units = sorted({self.units[name], *readings.units} - {""})
             raise InputError(
                 f"{piece.place}, column {name!r}, mixes the units {listing(units)}. If another "
-                f"column names each reading, give `long` NAME,{name}. Otherwise `drop={name!r}`."
+                f"column names each reading, give `long='NAME,{name}'`. Otherwise `drop={name!r}`."
             )
         target = self.units[name] or common
         self.units[name] = target

@@ -26,6 +26,7 @@ from replay.reading.formats.blocks import (
     Block,
     CellBlock,
     Cells,
+    NoRowsError,
     Row,
     TextBlock,
     as_text,
@@ -98,7 +99,7 @@ class Table:
         blocks = self._content.blocks()
         block = next(blocks, None)
         if block is None or not (sample := block.last_rows(ROWS_SAMPLED)):
-            raise InputError(f"{self.place} has no rows of data.")
+            raise NoRowsError(self.place)
         if len(sample[-1].cells) > MOST_COLUMNS:
             raise InputError(
                 f"{self.place}, line {sample[-1].line}: over the limit of {MOST_COLUMNS} columns."
@@ -114,7 +115,7 @@ class Table:
         self.units = self._header_units(stored)
         first = self._piece(block, is_last=self._is_short)
         if first is None:
-            raise InputError(f"{self.place} has no rows of data.")
+            raise NoRowsError(self.place)
         self.first: Piece = first
 
     @property

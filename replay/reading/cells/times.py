@@ -199,6 +199,10 @@ class Times:
         place, cell = piece.where(name, row), piece.cell(name, row)
         if not cell:
             raise InputError(f"{place}: the time is empty. Mend or remove that line.")
+        if len(piece.columns) == 1:
+            raise InputError(
+                f"{place}: {cell!r} is not a time. If it is several cells, give the `delimiter`."
+            )
         if self._format:
             raise InputError(f"{place}: {cell!r} does not fit `time_format` {self._format!r}.")
         raise InputError(

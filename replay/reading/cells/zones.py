@@ -13,6 +13,7 @@ from monitors.errors import InputError
 from replay.reading.notes import Notes
 
 _HOUR = 3600 * SECOND
+_STEPS_SAMPLED = 100_000
 _FIXED_OFFSET = re.compile(r"\(?(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?\)?", re.IGNORECASE)
 
 
@@ -77,7 +78,7 @@ def local_to_utc(place: str, local: Ints, zone: tzinfo) -> Ints:
 def _warn_of_clock_change(times: Ints, notes: Notes) -> None:
     """An hour that repeats or is absent in the small hours of a Sunday, in spring or autumn."""
     steps = np.diff(times)
-    usual = np.median(steps) if len(steps) else 0
+    usual = np.median(steps[:_STEPS_SAMPLED]) if len(steps) else 0
     if not 0 < usual <= _HOUR:
         return
     odd = np.flatnonzero(steps != usual)

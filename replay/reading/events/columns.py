@@ -11,7 +11,7 @@ from replay.reading.cells.dates import is_time_of_day
 from replay.reading.cells.shapes import is_word, plain_name
 from replay.reading.cells.table import Piece
 from replay.reading.layouts.layout import first_named, measured_columns
-from replay.reading.layouts.turbine_names import (
+from replay.reading.turbine_names import (
     TURBINE_ID,
     match_turbines,
     may_name_turbines,
@@ -176,7 +176,7 @@ def _start_column(log: Piece, selection: Selection) -> str:
         return clock.column or clock.columns[-1]
     raise InputError(
         f"{log.place} needs a column `time`, or columns `start` and `end`. If its times are in "
-        "another, give `log_column` start=NAME."
+        "another, give `log_column='start=NAME'`."
     )
 
 

@@ -23,8 +23,8 @@ from replay.reading.events.columns import (
     looks_like_log,
 )
 from replay.reading.formats.sources import StoredTable, find_tables
-from replay.reading.layouts.turbine_names import match_turbines, turbine_in
 from replay.reading.notes import Notes
+from replay.reading.turbine_names import match_turbines, turbine_in
 from replay.selection import Selection
 
 _STILL_OPEN = {*BLANKS, "active", "open", "ongoing", "0"}
@@ -109,7 +109,7 @@ def _only_turbine(
     if len(turbines) > 1:
         notes.warn(
             f"it names no turbine, so its entries apply to all {len(turbines)}. If a column does, "
-            "give `log_column` turbine=NAME."
+            "give `log_column='turbine=NAME'`."
         )
     return None
 

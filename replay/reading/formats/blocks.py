@@ -18,6 +18,11 @@ Cells: TypeAlias = Any
 _ROWS_AS_TEXT_AT_ONCE = 64  # mostly just the first or last few rows of typed columns are wanted
 
 
+class NoRowsError(InputError):
+    def __init__(self, place: str) -> None:
+        super().__init__(f"{place} has no rows of data.")
+
+
 class Row(NamedTuple):
     line: int  # counted from 1
     cells: list[str]

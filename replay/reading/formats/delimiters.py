@@ -52,11 +52,12 @@ def _merit(delimiter: str, lines: list[str], sample: list[str]) -> _Merit | None
     fitting = [number for number, cells in enumerate(rows) if len(cells) == width]
     if len(fitting) <= (len(rows) - fitting[0]) / 2 or (len(fitting) == 1 and len(rows) > 1):
         return None
-    return _Merit(
+    merit = _Merit(
         has_header=_has_header(lines, delimiter, width),
         is_visible=delimiter != " ",
         numbers=sum(_count_numbers(rows[number]) for number in fitting),
     )
+    return merit if any(merit) else None  # mere spaces within the cells of one column
 
 
 def _has_header(lines: list[str], delimiter: str, width: int) -> bool:

@@ -1,5 +1,6 @@
 """The tables that a user's files, folders, archives and DataFrames hold."""
 
+import os
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ from monitors.core.names import matches
 from monitors.errors import InputError, listing
 from replay.reading.formats import workbooks
 from replay.reading.formats.blocks import Block
-from replay.reading.formats.folders import is_litter, named_as_table, table_files
+from replay.reading.formats.folders import is_litter, is_unpacked, named_as_table, table_files
 from replay.reading.formats.opening import StoredFile
 from replay.reading.formats.text import TextFile
 from replay.reading.formats.typed import Frame, ParquetFile
@@ -43,7 +44,7 @@ class Content(Protocol):
     def blocks(self) -> Iterator[Block]: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StoredTable:
     place: str  # the file and sheet, for messages
     name: str  # stands for the turbine where no column names one
@@ -84,7 +85,8 @@ def _require_file(path: Path) -> None:
 
 
 def _folder_tables(folder: Path, globs: list[str]) -> list[StoredTable]:
-    names = [path.relative_to(folder).as_posix() for path in table_files(folder)]
+    paths = [path for path in table_files(folder) if not is_unpacked(path)]
+    names = [path.relative_to(folder).as_posix() for path in paths]
     if not names:
         raise InputError(f"{folder} holds no table, such as a CSV, Excel or Parquet file.")
     files = [StoredFile(folder / name) for name in _choose(folder, names, globs, "files")]
@@ -101,8 +103,9 @@ def _found_tables(files: list[StoredFile]) -> list[StoredTable]:
 def _file_tables(
     file: StoredFile, globs: list[str], every_sheet: bool = False
 ) -> list[StoredTable]:
-    path = file.path.absolute() / (file.member or "")
-    name, folders = Path(path.name.removesuffix(".gz")).stem, path.parent.parts
+    path = Path(os.path.normpath(file.path.absolute())) / (file.member or "")
+    name = Path(path.name.removesuffix(".gz")).stem
+    folders = tuple(part.removesuffix(".zip") for part in path.parent.parts)
     mark = file.head(4)
     if mark in _ZIP_MARKS and (members := _archive_members(file)):
         chosen = _choose(file.path, members, globs, "files")
@@ -141,7 +144,7 @@ def _sheet_tables(
     sheets = workbooks.sheet_names(file, with_empty=bool(globs) and globs != ["*"])
     if len(sheets) > 1 and not (globs or every_sheet):
         raise SeveralSheetsError(
-            f"{file} has the sheets {listing(sheets)}. Choose with `sheet` NAME, or take them all "
+            f"{file} has the sheets {listing(sheets)}. Choose with `sheet='NAME'`, or take them all "
             "with `sheet='*'`."
         )
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from monitors.core.arrays import Floats
 from replay.reading.cells.clocks import Clock, clock_columns, find_clock
 from replay.reading.cells.numbers import plain_numbers
 from replay.reading.cells.shapes import is_datum, plain_name
 from replay.reading.cells.table import Piece
 from replay.reading.cells.units import known_unit
 from replay.reading.layouts.channels import ChannelChoice
-from replay.reading.layouts.turbine_names import TURBINE_ID, names_turbines
+from replay.reading.turbine_names import TURBINE_ID, names_turbines
 from replay.selection import Selection
 
 # Each in order of likelihood.
@@ -36,6 +37,7 @@ _QUALITY_NAMES = (
 )
 _UNIT_NAMES = ("unit", "units", "uom", "engunits", "engineeringunits", "einheit")
 _CELLS_SAMPLED = 200
+_MOST_FLAGS = 8  # so few different whole numbers are flags, however short the table
 
 
 @dataclass(frozen=True)
@@ -102,11 +104,16 @@ def measured_columns(piece: Piece, names: Iterable[str]) -> list[str]:
         if len(numbers) < min(len(texts), _CELLS_SAMPLED) / 2 or not numbers:
             continue
         values = plain_numbers(piece.columns[name])
-        fractions = values is None or bool(np.any(np.abs(values - np.round(values)) > 0))
-        counts_rows = values is not None and len(values) > 2 and np.all(np.diff(values) == 1)
-        if fractions or (len(texts) > max(len(piece) ** 0.5, 8) and not counts_rows):
+        if values is None or _are_measurements(values[np.isfinite(values)]):
             measured.append(name)
     return measured
+
+
+def _are_measurements(values: Floats) -> bool:
+    if np.any(values != np.round(values)):
+        return True
+    counts_rows = np.all(np.diff(values) == 1)
+    return len(np.unique(values)) > max(len(values) ** 0.5, _MOST_FLAGS) and not counts_rows
 
 
 def first_named(columns: Iterable[str], spellings: Iterable[str]) -> str | None:

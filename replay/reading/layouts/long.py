@@ -113,6 +113,7 @@ class _Pivot:
             times_at, values_at = spool.append(times.view(np.float64)), spool.append(values)
             columns[channel] = _Column(times_at, values_at, len(times), unit, span)
             row_times = union_of(row_times, times) if len(row_times) else times
+            del times, values  # before the next series is loaded
         if not len(row_times):
             return None
         if not self.request.selection.resample:
@@ -148,7 +149,7 @@ class _Pivot:
 
     def _to_one_unit(self, series: Series, values: Floats, units: Ints) -> str:
         """Converts `values` in place."""
-        present = {number: self.store.units[number] for number in np.unique(units).tolist()}
+        present = {n: unit for n, unit in enumerate(self.store.units) if np.any(units == n)}
         target = common_unit(list(present.values()))
         if target is None:
             mixed = listing(filter(None, present.values()))

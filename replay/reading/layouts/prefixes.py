@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from monitors.core.units import is_wind_speed, words_of
 from monitors.errors import InputError, listing
-from replay.reading.layouts.turbine_names import TURBINE_ID
 from replay.reading.notes import Notes
+from replay.reading.turbine_names import TURBINE_ID
 
 _SEPARATORS = " _-./\\:|;"
 _SEPARATOR = re.compile(f"[{re.escape(_SEPARATORS)}]+")

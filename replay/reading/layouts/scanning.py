@@ -97,7 +97,7 @@ def _refuse_mixture(place: str, mixture: Mixture, layout: Layout) -> None:
         "If these are all readings of one turbine, take their means with `resample='10min'`.",
     ]
     if not layout.long:
-        remedies.insert(1, "If each line is one reading, give `long` NAME,VALUE.")
+        remedies.insert(1, "If each line is one reading, give `long='NAME,VALUE'`.")
     raise InputError(
         f"{place}: {mixture.clashes} of {mixture.rows} rows repeat a time with other values, and "
         f"no column explains it. {' '.join(remedies)}"

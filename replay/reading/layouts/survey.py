@@ -24,7 +24,7 @@ from replay.reading.layouts.layout import (
     long_columns,
     measured_columns,
 )
-from replay.reading.layouts.turbine_names import looks_like_turbine, may_name_turbines
+from replay.reading.turbine_names import looks_like_turbine, may_name_turbines
 from replay.selection import Selection
 
 FEW_REPEATS = 0.02  # of the rows. A clock change or a restart repeats fewer.

@@ -11,9 +11,9 @@ import numpy as np
 from monitors.core.batch import usual_period
 from monitors.core.clock import SECOND
 from replay.reading.cells.dates import DAY
-from replay.reading.layouts.turbine_names import looks_like_turbine, turbine_in
 from replay.reading.rows.disk_rows import DiskRows
 from replay.reading.rows.merging import compare, overlap, shared_channels
+from replay.reading.turbine_names import looks_like_turbine, turbine_in
 
 Text = TypeVar("Text", str, tuple[str, ...])
 
@@ -144,12 +144,12 @@ def _join_series(groups: dict[str, list[Part]]) -> dict[str, list[Part]]:
     loose: dict[str, list[Part]] = {}
     for names in series.values():
         members = [part for name in names for part in groups[name]]
-        if len(names) > 1 and _fit_together(members):
+        if _are_one_turbine([groups[name] for name in names]):
             loose.setdefault(_shared_name(names, members), []).extend(members)
         else:
             loose |= {name: groups[name] for name in names}
     everything = [part for parts in loose.values() for part in parts]
-    if len(loose) > 1 and _fit_together(everything) and _leave_no_gap(everything):
+    if _are_one_turbine(list(loose.values())) and _leave_no_gap(everything):
         loose = {_shared_name(list(loose), everything): everything}
     return fixed | loose
 
@@ -158,6 +158,16 @@ def _shared_name(names: list[str], parts: list[Part]) -> str:
     start = re.sub(rf"[\d{re.escape(_SEPARATORS)}]+$", "", _shared_start(names))
     folders = _shared_start([part.folders for part in parts])
     return start if len(start) > 2 or not folders else folders[-1] or names[0]
+
+
+def _are_one_turbine(groups: list[list[Part]]) -> bool:
+    """Groups with the same channels over the very same spans are turbines side by side."""
+    outlines = {
+        frozenset((part.rows.channels, *part.rows.times[[0, -1]]) for part in parts)
+        for parts in groups
+    }
+    members = [part for parts in groups for part in parts]
+    return len(groups) > 1 and len(outlines) == len(groups) and _fit_together(members)
 
 
 def _fit_together(parts: Sequence[Part]) -> bool:

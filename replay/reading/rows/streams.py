@@ -8,12 +8,12 @@ from monitors.core.clock import format_time
 from monitors.errors import InputError, listing
 from replay.reading.layouts.long import UNEVEN, uneven_times_advice
 from replay.reading.layouts.scanning import Scan
-from replay.reading.layouts.turbine_names import match_turbines
 from replay.reading.notes import Notes
 from replay.reading.rows.disk_rows import DiskRows
 from replay.reading.rows.grouping import Part, separate_runs, turbine_groups
 from replay.reading.rows.merging import count_repeats, merge, overlap
 from replay.reading.rows.resampling import resample
+from replay.reading.turbine_names import match_turbines
 from replay.selection import Selection
 
 
