@@ -164,6 +164,23 @@ async def test_each_recipe_reads_its_message(mosquitto, publish, tmp_path, caplo
     assert set(rows["time"][rows["turbine"] != "WT04"]) == {pd.Timestamp("2024-03-01T12:00Z")}
 
 
+async def test_listen_outlasts_a_restart_of_the_broker_and_asks_for_a_birth_if_allowed(
+    mosquitto, tmp_path, caplog
+):
+    config = tmp_path / "farm.toml"
+    config.write_text(as_toml([{"format": "sparkplug", "topic": "spBv1.0/#", "rebirth": True}]))
+    listener = prepare_listener(str(mosquitto.address), (), config, {})
+    listening = asyncio.create_task(listener.run(600))
+    await until(lambda: "Listening" in caplog.text)
+    await asyncio.to_thread(lambda: (mosquitto.stop(), mosquitto.start()))
+    await until(lambda: "The connection is back" in caplog.text)
+    async with aiomqtt.Client(mosquitto.address.host, mosquitto.address.port) as node:
+        await node.subscribe("spBv1.0/farm/NCMD/gw")
+        await node.publish("spBv1.0/farm/DDATA/gw/T", b"")
+        assert b"Node Control/Rebirth" in (await anext(node.messages)).payload
+    listening.cancel()
+
+
 @contextmanager
 def edge_node(mosquitto, group, alias_offset=0):
     """It is killed at the end, so the broker sends its will."""

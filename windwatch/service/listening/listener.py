@@ -7,14 +7,14 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
-import aiomqtt
-
 from monitors.errors import ServiceError
 from stream.messages.gateways.patterns import TopicPattern
 from stream.messages.intake import Intake
 from stream.messages.topics import split_topic
 from stream.transports.address import BrokerAddress
-from stream.transports.mqtt.client import Client, connect
+from stream.transports.mqtt.client import connect
+from stream.transports.mqtt.connection import Connection, open_session
+from stream.transports.mqtt.handshake import cause_of
 from windwatch.service.listening.proposals import propose
 from windwatch.service.listening.recorder import Heard, Recorder
 from windwatch.service.listening.report import Listening, Traffic
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 # Guessing a configuration needs the messages themselves, so it keeps only this much of them.
 _MOST_MESSAGES = 200_000
 _MOST_BYTES = 200_000_000
+_BYTES_AT_ONCE = 1_000_000
 _RETRY = 2.0  # seconds
 
 
@@ -44,15 +45,14 @@ class Listener:
     async def run(self, seconds: float) -> None:
         """If it is cancelled, `result` has what was heard until then."""
         try:
-            async with connect(self._address) as client:
-                await self._subscribe(client)
+            async with open_session(self._address, None) as connection:
+                await self._subscribe(connection)
                 self._began = time.time()
                 log.info("Listening to %s on %s.", ", ".join(self._topics), self._address)
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._keep_hearing(client), seconds)
-        except (OSError, aiomqtt.MqttError) as error:
-            cause = getattr(error, "strerror", None) or str(error) or "no answer"
-            raise ServiceError(f"Cannot listen to {self._address}: {cause}.") from None
+                    await asyncio.wait_for(self._keep_hearing(connection), seconds)
+        except OSError as error:
+            raise ServiceError(f"Cannot listen to {self._address}: {cause_of(error)}.") from None
 
     def result(self) -> Listening:
         now = time.time()
@@ -61,42 +61,50 @@ class Listener:
             return Listening.of(traffic, self._recorder, None, now)
         return guess_from(self._heard, traffic, now)
 
-    async def _subscribe(self, client: Client) -> None:
-        for topic in self._topics:
-            (answer,) = await client.subscribe(topic, qos=1)
-            if getattr(answer, "is_failure", False):
+    async def _subscribe(self, connection: Connection) -> None:
+        connection.subscribe(self._topics, [])
+        while connection.granted is None:
+            await connection.wait(1)
+            connection.read(connection.inbox_bytes + _BYTES_AT_ONCE)
+        for topic, answer in connection.granted.items():
+            if answer.is_failure:
                 raise ServiceError(
                     f"{self._address} refused the subscription to {topic} ({answer}). "
                     "Give a `topic` that this user may read."
                 )
 
-    async def _keep_hearing(self, first: Client) -> None:
+    async def _keep_hearing(self, first: Connection) -> None:
         """A long recording outlasts a restart of the broker."""
-        with suppress(aiomqtt.MqttError, ConnectionError):
+        with suppress(OSError):
             return await self._hear(first)
         log.warning("The connection is lost. What is sent until it is back is not recorded.")
         while True:
             await asyncio.sleep(_RETRY)
-            with suppress(aiomqtt.MqttError, OSError):
-                async with connect(self._address) as client:
-                    await self._subscribe(client)
+            with suppress(OSError):
+                async with open_session(self._address, None) as connection:
+                    await self._subscribe(connection)
                     log.info("The connection is back.")
-                    return await self._hear(client)
+                    return await self._hear(connection)
 
-    async def _hear(self, client: Client) -> None:
-        async for message in client.messages:
-            payload = message.payload if isinstance(message.payload, bytes) else b""
-            heard = Heard(message.topic.value, payload, time.time(), message.retain)
-            self.messages[heard.topic] += 1
-            if self._recorder:
-                for request in self._recorder.hear(heard):
-                    client.send_unconfirmed(*request)
-                continue
+    async def _hear(self, connection: Connection) -> None:
+        while len(self._heard) < _MOST_MESSAGES and self._bytes < _MOST_BYTES:
+            deliveries, now = connection.take(), time.time()
+            for one in deliveries:
+                await self._take(Heard(one.topic, one.payload, now, one.retained))
+            connection.acknowledge(deliveries)
+            await connection.wait(1)
+            connection.read(_BYTES_AT_ONCE)
+        log.warning("That is enough to guess from. To record for longer, give `config`.")
+
+    async def _take(self, heard: Heard) -> None:
+        self.messages[heard.topic] += 1
+        if self._recorder is None:
             self._heard.append(heard)
-            self._bytes += len(payload)
-            if len(self._heard) >= _MOST_MESSAGES or self._bytes >= _MOST_BYTES:
-                log.warning("That is enough to guess from. To record for longer, give `config`.")
-                return
+            self._bytes += len(heard.payload)
+            return
+        for topic, payload in self._recorder.hear(heard):
+            async with connect(self._address) as client:
+                client.send_unconfirmed(topic, payload)
 
 
 def guess_from(messages: Sequence[Heard], traffic: Traffic, now: float) -> Listening:
