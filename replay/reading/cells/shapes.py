@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import mode
 from typing import Self
 
 from replay.reading.cells.dates import is_date
@@ -42,7 +43,7 @@ class RowShape:
         rows = [
             cells for cells, count in zip(rows, counts, strict=True) if 2 * count > most or not most
         ]
-        length = _commonest(map(len, rows))
+        length = mode(map(len, rows)) if rows else 0  # of equals, the first
         width = _commonest(filled_width(cells) for cells in rows if len(cells) == length)
         data = [cells for cells in rows if filled_width(cells) >= width and has_datum(cells)]
         dates, numbers = [], []

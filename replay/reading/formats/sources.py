@@ -144,8 +144,8 @@ def _sheet_tables(
     sheets = workbooks.sheet_names(file, with_empty=bool(globs) and globs != ["*"])
     if len(sheets) > 1 and not (globs or every_sheet):
         raise SeveralSheetsError(
-            f"{file} has the sheets {listing(sheets)}. Choose with `sheet='NAME'`, or take them all "
-            "with `sheet='*'`."
+            f"{file} has the sheets {listing(sheets)}. Choose with `sheet='NAME'`, or take them "
+            "all with `sheet='*'`."
         )
 
     def table(sheet: str) -> StoredTable:
