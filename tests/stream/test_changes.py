@@ -126,7 +126,7 @@ def real_refits(assignments):
     }
 
 
-@pytest.mark.parametrize("source", ["vibration"])
+@pytest.mark.parametrize("source", ["scada", "vibration"])
 @pytest.mark.parametrize("renamed", [False, True])
 def test_a_real_fault_outlasts_a_refit(bench, assignments, source, renamed):
     old, new, batch, middle = real_refits(assignments)[source]

@@ -1,4 +1,5 @@
 import sqlite3
+import time
 from contextlib import closing
 
 import numpy as np
@@ -10,7 +11,9 @@ from stream.messages.samples import Message
 from stream.storage import series
 from stream.storage.blocks import Layout, Samples, unpack_channel
 from stream.storage.history import History
+from stream.tasks import in_background
 from tests.support.commands import windwatch
+from tests.support.processes import until
 from tests.support.scripted import EXPECTED, NOW, Bench, Scripted, hour, scripted
 
 KEY = "T", "scada", "detection"
@@ -55,6 +58,18 @@ def test_any_range_gives_its_samples_however_they_came(tmp_path_factory, sizes, 
 def test_single_samples_are_packed_into_blocks(bench):
     send_ramp(bench, [1] * 300)
     assert (count(bench, "blocks"), count(bench, "recent") < 128) == (2, True)
+
+
+def test_turbines_fill_their_blocks_at_different_times_across_restarts(bench):
+    packed_at = []
+    for sample in range(1, 129):
+        message = bench.message()
+        for turbine in "ABC":
+            bench.deliver(message, turbine=turbine)
+        packed_at += [sample] * (count(bench, "blocks") - len(packed_at))
+        if sample % 50 == 0:
+            bench.restart()
+    assert packed_at == [125, 126, 127]
 
 
 def test_what_is_not_stored_is_empty(bench):
@@ -195,6 +210,18 @@ def test_results_go_after_their_retention_and_cases_stay(bench):
         assert history.series() == [("young", "scada", "detection")]
         assert sum(len(rows["time"]) for rows in history.results("young", *KEY[1:])) == 201
     assert (len(bench.cases()), len(bench.alarms())) == (2, 4)
+
+
+async def test_pruning_goes_by_the_clock_and_reaches_every_turbine(bench, monkeypatch):
+    monkeypatch.setattr("stream.storage.results._PRUNED_AT_ONCE", 2)
+    for turbine, age in [("young", 500), ("A", 1500), ("B", 1500), ("C", 1500)]:
+        bench.now = time.time() - age
+        bench.send(1, turbine)
+    async with in_background(bench.store.keep_pruning(1000)):
+        await until(lambda: count(bench, "recent") == 1)
+    assert [row["turbine"] for row in windwatch("history", "--state", bench.folder).rows] == [
+        "young"
+    ]
 
 
 @pytest.mark.parametrize("size", [1, 125, 300])

@@ -1,13 +1,11 @@
 import sqlite3
 from contextlib import closing
-from dataclasses import replace
 
 import aiomqtt
 import pytest
 
 from monitors.errors import InputError
 from stream.scoring.fleet import Fleet
-from stream.storage.history import History
 from stream.storage.store import Store
 from stream.tasks import in_background
 from stream.transports.mqtt.transport import MqttTransport
@@ -38,13 +36,6 @@ def test_a_restart_in_the_middle_of_a_fault_changes_nothing(tmp_path, assignment
         assert cut.rows == whole.rows != []
 
 
-def test_a_new_model_starts_afresh_and_clears_the_alarm(tmp_path, assignments):
-    work(tmp_path, assignments, range(150))
-    work(tmp_path, [replace(assignments[0], fingerprint="other")])
-    with History(tmp_path) as history:
-        assert history.alarms()[-1].detail == {"reason": "new model"}
-
-
 def test_an_alarm_waits_until_it_is_marked_published(tmp_path, assignments):
     work(tmp_path, assignments, range(400))
     with Store(tmp_path) as store:
@@ -67,6 +58,11 @@ def test_history_of_mixed_monitors_names_the_monitor(tmp_path, assignments):
 def test_a_second_worker_on_one_folder_is_refused(tmp_path):
     with Store(tmp_path), pytest.raises(InputError, match="another worker"):
         Store(tmp_path)
+
+
+def test_a_folder_whose_worker_died_before_its_first_commit_holds_no_state(tmp_path):
+    (tmp_path / "windwatch.sqlite").touch()
+    assert "holds no worker state" in windwatch("history", "--state", tmp_path, status=2).err
 
 
 def test_state_from_a_newer_release_is_refused(tmp_path, assignments):

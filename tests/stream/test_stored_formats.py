@@ -81,8 +81,8 @@ def test_a_clusters_entry_goes_on(folder):
     assert_results(results, expected[40:], name)
 
 
-def test_a_stored_configuration_is_read_whole(folder):
-    config = load_config([], folder / "windwatch.toml")
+def test_a_stored_configuration_is_read_whole():
+    config = load_config([], FIXTURES / "v1/windwatch.toml")
     (one,) = config.assignments
     assert (one.name, one.turbines, one.silent_after) == ("scada", ("WT*",), 7200)
     assert (config.url, config.access.username, config.retention) == ("mqtt://127.0.0.1", "w", "9d")
