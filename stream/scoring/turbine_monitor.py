@@ -120,17 +120,51 @@ class Outcome(Struct, gc=False):
     signs: dict[int, list[Sign]]  # of the rows that have any
 
 
+class Peaks:
+    """Each column's largest value of the last `MEMORY` seconds, or of up to twice as long."""
+
+    __slots__ = ("_current", "_period", "_previous")
+
+    def __init__(self) -> None:
+        self._period = 0.0  # the worker's clock, in whole spans of MEMORY
+        self._current: dict[str, float] = {}
+        self._previous: dict[str, float] = {}
+
+    def follow(self, rows: Rows, now: float) -> None:
+        self._move_to(now)
+        peaks = self._current
+        for name, column in rows.items():
+            if type(column[0]) is float:
+                highest = peaks.get(name, -math.inf)
+                for value in column:
+                    if value > highest:  # NaN never is
+                        highest = value
+                        peaks[name] = value
+
+    def of(self, column: str, now: float) -> float | None:
+        self._move_to(now)
+        highest = max(self._current.get(column, -math.inf), self._previous.get(column, -math.inf))
+        return highest if highest > -math.inf else None
+
+    def _move_to(self, now: float) -> None:
+        period = now // MEMORY
+        if period not in (self._period, self._period - 1):  # a scrape's clock lags a little
+            self._previous = self._current if period == self._period + 1 else {}
+            self._current = {}
+            self._period = period
+
+
 class TurbineMonitor:
     """Given the record of another model, it is of no use until `take_over` has been called."""
 
-    __slots__ = ("_peaks", "assignment", "kind", "name", "record", "state", "turbine")
+    __slots__ = ("assignment", "kind", "name", "peaks", "record", "state", "turbine")
 
     def __init__(self, turbine: str, assignment: Assignment, record: Record | None = None) -> None:
         self.turbine = turbine
         self.assignment = assignment
         self.name = assignment.name
         self.kind = assignment.model.kind
-        self._peaks: dict[int, dict[str, float]] = {}  # by period of MEMORY, then by column
+        self.peaks = Peaks()
         self.state = assignment.model.start(turbine)
         self.record = record or Record(assignment.fingerprint, encode_state(self.state))
         if not self.has_new_model:
@@ -191,15 +225,6 @@ class TurbineMonitor:
         otherwise = Attention.AGEING if self.record.latest.get("ageing") else Attention.OK
         return _ATTENTION.get(self.health(now), otherwise)
 
-    def peak(self, column: str, now: float) -> float | None:
-        """The largest value of the last `MEMORY` seconds, or of up to twice as long."""
-        since = now // MEMORY - 1
-        highest = -math.inf
-        for period, peaks in self._peaks.items():
-            if period >= since:
-                highest = max(highest, peaks.get(column, -math.inf))
-        return highest if highest > -math.inf else None
-
     def advance(
         self, batch: Batch, results: Results, state: Any, source: str, now: float
     ) -> Outcome:
@@ -221,7 +246,7 @@ class TurbineMonitor:
         if changes or 1 in rows["alarm"]:
             self._follow_alarm(rows, changes, now)
         self._follow_coverage(batch, results)
-        self._follow_peaks(rows, now)
+        self.peaks.follow(rows, now)
         return Outcome(rows, changes, signs)
 
     def remember(self, state: Any) -> None:
@@ -346,15 +371,6 @@ class TurbineMonitor:
             )
         elif was_blind and not coverage.blindness:
             log.info("%r is scored by %r again.", self.turbine, self.name)
-
-    def _follow_peaks(self, rows: Rows, now: float) -> None:
-        period = int(now // MEMORY)
-        if period not in self._peaks:
-            self._peaks = {period - 1: self._peaks.get(period - 1, {}), period: {}}
-        peaks = self._peaks[period]
-        for name, column in rows.items():
-            if type(column[0]) is float:  # `max` passes over NaN, unless that comes first
-                peaks[name] = max(peaks.get(name, -math.inf), *column)
 
 
 def end_alarm(record: Record, reason: str) -> list[AlarmChange]:

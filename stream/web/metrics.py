@@ -150,7 +150,7 @@ def _add_scores(
                 text.add(family, latest.get(series.column), owner, **series.labels)
                 if series.peak:
                     family = _peak_family(series.metric, chart.title)
-                    text.add(family, monitor.peak(series.column, now), owner, **series.labels)
+                    text.add(family, monitor.peaks.of(series.column, now), owner, **series.labels)
     text.add(DEGRADING, latest.get("degrading"), owner)
     if monitor.was_in_alarm(now):
         for cause in monitor.record.causes:
