@@ -75,14 +75,16 @@ class _Farm:
     def __init__(self) -> None:
         self.recording: dict[str, Batch] = {}
         for number in range(_TURBINES):
-            batch = self.recording[f"No.{number}"] = simulated(_MOST_ROWS, number + 1)
+            batch = simulated(_MOST_ROWS, number + 1)
+            self.recording[f"No.{number}"] = batch
             for start in range(10 + number, _MOST_ROWS, 50):
                 batch.values[start : start + 10, number % 25] += 15
         self.rows, self.ending = 0, False
 
     async def messages(self) -> AsyncIterator[Outgoing]:
         while not self.ending:
-            row, self.rows = self.rows, self.rows + 1
+            row = self.rows
+            self.rows += 1
             for name, batch in self.recording.items():
                 payload = encode_message(Message(batch[row : row + 1], "run", row))
                 yield Outgoing(topic_for(name, "scada"), payload, 1)
@@ -121,7 +123,8 @@ async def _disturb(
     live, farm, seconds = list(everyone), _Farm(), {}
 
     async def settle(event: str, ahead: int = 1) -> None:
-        began, rows = time.monotonic(), farm.rows and farm.rows + ahead
+        began = time.monotonic()
+        rows = farm.rows + ahead if farm.rows else 0
         await asyncio.to_thread(wait_for, lambda: _settled(live, rows), 120)
         seconds[event] = time.monotonic() - began
         await asyncio.sleep(1)
@@ -134,7 +137,8 @@ async def _disturb(
             await asyncio.sleep(3)
             live.pop(0).process.kill()
             await settle("A worker is killed")
-            (paused := live.pop(0)).process.send_signal(signal.SIGSTOP)
+            paused = live.pop(0)
+            paused.process.send_signal(signal.SIGSTOP)
             await settle("Another is paused past its lease")
             paused.process.send_signal(signal.SIGCONT)
             live.append(paused)

@@ -120,7 +120,8 @@ async def test_a_stream_of_single_readings_outlasts_kills(broker_kind, model, pr
         '[nats]\npartitions = 3\nlease = "3s"\n'
     )
     if broker_kind == "mosquitto":
-        url = mqtt = start_mosquitto(processes, tmp_path / "broker").address
+        mqtt = start_mosquitto(processes, tmp_path / "broker").address
+        url = str(mqtt)
     else:
         url, mqtt = start_nats(processes, tmp_path)
 
@@ -235,7 +236,8 @@ def test_a_backlog_of_waveforms_is_worked_off(broker_kind, processes, tmp_path):
     life, earlier = tmp_path / "life.model", write_csv(tmp_path / "earlier.csv", T=wearing())
     windwatch("rul", "fit", earlier, "--rename", "rms=RMS", "--indicator", "RMS", "-o", life)
     if broker_kind == "mosquitto":
-        url = mqtt = start_mosquitto(processes, tmp_path / "broker").address
+        mqtt = start_mosquitto(processes, tmp_path / "broker").address
+        url = str(mqtt)
     else:
         url, mqtt = start_nats(processes, tmp_path)
     come_back = register_and_leave(processes, url, "--model", life, "--state", tmp_path)

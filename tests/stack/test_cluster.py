@@ -184,7 +184,9 @@ def test_tls_is_never_dropped_for_a_server_that_lacks_it(processes, tmp_path):
 def test_settings_that_cannot_work_are_refused(command, more, message, tmp_path):
     (tmp_path / "c.toml").write_text(CONFIG + more)
     words = command.format(f"127.0.0.1:{free_port()}").split()
-    error = windwatch(*words, *["--config", "c.toml"] * (words[0] == "monitor"), status=2).err
+    if words[0] == "monitor":
+        words += ["--config", "c.toml"]
+    error = windwatch(*words, status=2).err
     assert message in error
     assert "secret" not in error
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
-from stream.transports.mqtt.packets import Client, Delivery
+from stream.transports.mqtt.packets import Delivery, FedClient
 
 LONG = bytes(range(200))
 STREAMS = {
@@ -20,7 +20,7 @@ STREAMS = {
 
 
 def client(version):
-    return Client(CallbackAPIVersion.VERSION2, protocol=MQTTProtocolVersion(version))
+    return FedClient(CallbackAPIVersion.VERSION2, protocol=MQTTProtocolVersion(version))
 
 
 @pytest.mark.parametrize("version", STREAMS)

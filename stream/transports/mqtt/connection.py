@@ -27,7 +27,7 @@ from stream.transports.mqtt.handshake import (
     negotiate,
     refusal,
 )
-from stream.transports.mqtt.packets import Client, Delivery
+from stream.transports.mqtt.packets import Delivery, FedClient
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ class Connection:
     def __init__(self, address: BrokerAddress, client_id: str | None, version: int) -> None:
         self._address, self.version = address, version
         self._is_lasting = client_id is not None
-        self._client = Client(
+        self._client = FedClient(
             CallbackAPIVersion.VERSION2,
             client_id or f"windwatch-{secrets.token_hex(6)}",
             clean_session=None if version == MQTT_5 else not self._is_lasting,

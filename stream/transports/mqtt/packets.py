@@ -26,7 +26,7 @@ class Delivery(Struct, frozen=True, gc=False):
     retained: bool = False  # kept by the broker from before the subscription
 
 
-class Client(paho.Client):
+class FedClient(paho.Client):
     """Its owner reads the socket, and passes the bytes to `feed`."""
 
     def __init__(self, *args: Any, **options: Any) -> None:
