@@ -106,6 +106,7 @@ class Cursor(Struct, omit_defaults=True):
         return True
 
     def _step(self, time: int, seq: int | None, now: float) -> str | None:
+        """Move past one row. Give the reason to skip it, or None if it is to be scored."""
         future = time > (now + CLOCK_TOLERANCE) * SECOND
         present, last = (now + CLOCK_JITTER) * SECOND, self.last_time
         if last is not None and time <= present < last:  # a clock that ran ahead was set right

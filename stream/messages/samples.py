@@ -89,20 +89,31 @@ def decode_message(payload: bytes) -> Message:
     wire = _read(payload)
     run = None if wire.run is None else str(wire.run)
     if wire.values is not None and wire.rows is None:
-        if type(wire.time) is datetime and EARLIEST <= (time := from_datetime(wire.time)) <= LATEST:
-            row = np.fromiter(wire.values.values(), np.float64, len(wire.values))
-            return Message(Batch(np.array([time]), tuple(wire.values), row[None]), run, wire.seq)
-        channels, rows, times = tuple(wire.values), [list(wire.values.values())], [wire.time]
-    elif wire.values is None and wire.channels is not None and wire.rows:
-        channels, rows = tuple(wire.channels), wire.rows
+        return Message(_sample(wire, wire.values), run, wire.seq)
+    if wire.values is None and wire.channels is not None and wire.rows:
         times = wire.time if isinstance(wire.time, list) else [wire.time]
-        _check_frame(times, channels, rows)
-    else:
-        raise RejectedError(Reason.SHAPE, "it needs either `values`, or `channels` and `rows`")
+        channels = tuple(wire.channels)
+        _check_frame(times, channels, wire.rows)
+        return Message(_batch(wire, times, channels, wire.rows), run, wire.seq)
+    raise RejectedError(Reason.SHAPE, "it needs either `values`, or `channels` and `rows`")
+
+
+def _sample(wire: _Wire, values: dict[str, Any]) -> Batch:
+    """A tidy sample takes a short cut, as the benchmark `speed-messages` is made of them."""
+    if type(wire.time) is datetime:
+        time = from_datetime(wire.time)
+        if EARLIEST <= time <= LATEST:
+            row = np.fromiter(values.values(), np.float64, len(values))
+            return Batch(np.array([time]), tuple(values), row[None])
+    return _batch(wire, [wire.time], tuple(values), [list(values.values())])
+
+
+def _batch(
+    wire: _Wire, times: list[Any], channels: tuple[str, ...], rows: list[list[Any]]
+) -> Batch:
     cells = chain.from_iterable(rows)
     values = np.fromiter(cells if isinstance(wire, _Tidy) else map(number, cells), np.float64)
-    batch = Batch(decode_times(times), channels, values.reshape(len(rows), len(channels)))
-    return Message(batch, run, wire.seq)
+    return Batch(decode_times(times), channels, values.reshape(len(rows), len(channels)))
 
 
 def _read(payload: bytes) -> _Wire:

@@ -56,25 +56,36 @@ class Session:
         self._node = cursor.node
 
     def follow(self, now: float) -> Outcome:
-        kind, device = self._message.kind, self._message.device
+        kind = self._message.kind
+        if kind == "NDEATH":  # the broker sends it, so it has no `seq`
+            if self._ends_this_session():
+                self._end(["", *self._node.devices])
+            return self._outcome
         if kind == "NBIRTH":
-            self._end(["", *self._node.devices])
-            self._node.birth_number, self._node.next_seq = self._birth_number(), None
-        if kind != "NDEATH":
-            self._follow_seq()
-        if device and device not in self._node.devices:
-            self._add_device(device)
-        if kind in ("NBIRTH", "DBIRTH"):
-            self._register_birth()
-        if kind == "NDEATH" and self._ends_this_session():
-            self._end(["", *self._node.devices])
-        elif kind == "DDEATH":
-            self._end([device])
-        elif kind != "NDEATH" and self._is_turbine(device):
-            self._read_metrics()
+            self._start_session()
+        self._follow_seq()
+        self._follow_sender()
         if self._outcome.missed or self._outcome.rejection or self._lacks_birth():
             self._ask_for_rebirth(now)
         return self._outcome
+
+    def _start_session(self) -> None:
+        self._end(["", *self._node.devices])
+        self._node.birth_number = self._birth_number()
+        self._node.next_seq = None
+
+    def _follow_sender(self) -> None:
+        """The sender is a device, or the node itself under the empty name."""
+        kind, device = self._message.kind, self._message.device
+        if device and device not in self._node.devices:
+            self._add_device(device)
+        if kind == "DDEATH":
+            self._end([device])
+            return
+        if kind.endswith("BIRTH"):
+            self._register_birth()
+        if self._is_turbine(device):
+            self._read_metrics()
 
     def _key(self, device: str) -> tuple[str, str]:
         return f"{self._name}/{device}", SPARKPLUG
