@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from windwatch.options.definition import help_of, option_of, parameters_of, type_of
+from windwatch.options.definition import Files, Texts, help_of, option_of, parameters_of, type_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -91,7 +91,10 @@ def _with_options(docstring: str, parameters: list[inspect.Parameter]) -> str:
     entries = []
     for parameter in parameters:
         if option := option_of(parameter):
-            text = textwrap.fill(help_of(option, parameter.default), _HELP_WIDTH)
+            text = help_of(option, parameter.default)
+            if type_of(parameter) in (Texts, Files):
+                text += " It may be a list."
+            text = textwrap.fill(text, _HELP_WIDTH)
             form = f" : {option.metavar}" if option.metavar else ""
             entries.append(f"\n{parameter.name}{form}\n{textwrap.indent(text, '    ')}")
     return docstring.replace(_RETURNS, "".join(entries) + _RETURNS, 1)

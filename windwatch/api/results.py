@@ -21,8 +21,8 @@ from windwatch.options.results import (
     AllowMissing,
     Contributions,
     Details,
-    Failed,
     Expected,
+    Failed,
     LabelledOptions,
     WarningHorizon,
 )

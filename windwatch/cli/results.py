@@ -20,8 +20,8 @@ from windwatch.options.results import (
     AllowMissing,
     Contributions,
     Details,
-    Failed,
     Expected,
+    Failed,
     LabelledOptions,
     WarningHorizon,
 )
