@@ -20,12 +20,6 @@ RECURRENCE = 7 * _DAY
 # Channels whose trouble began this close together have one case. The three phases of a generator
 # pass their watch limits days apart, and the sensors of one logger fail in the same sample.
 _TOGETHER: dict[Kind, int] = {"watch": 3 * _DAY, "sensor": 0}
-_FAMILIES: dict[Kind, Kind] = {
-    "alarm": "watch",
-    "watch": "watch",
-    "sensor": "sensor",
-    "stop": "stop",
-}
 
 # A casebook travels with its turbine's state, which NATS limits to 1 MB. The store has every case.
 _FINISHED_KEPT = 20
@@ -53,9 +47,9 @@ class Casebook(Struct):
         shown: dict[int, list[Kind]] = {}
         changed = []
         for sign in signs:
-            case = _case_for(sign, time, cases)
+            case = _case_for(sign, cases)
             if case is None:
-                case = self._open(monitor, sign)
+                case = self._open(monitor, sign, time)
                 cases.append(case)
             if _take_up(case, sign, monitor.assignment.model, now):
                 changed.append(case)
@@ -126,7 +120,13 @@ class Casebook(Struct):
         dropped = {case.number for case in finished[: len(finished) - len(kept)]}
         self.cases = [case for case in self.cases if case.number not in dropped]
 
-    def _open(self, monitor: TurbineMonitor, sign: Sign) -> Case:
+    def _open(self, monitor: TurbineMonitor, sign: Sign, time: int) -> Case:
+        """A watch may date its drift from within an earlier case, which keeps that time."""
+        start = sign.since
+        for earlier in self.cases:
+            alike = _is_related(earlier, sign) and sign.channel in earlier.sizes
+            if alike and earlier.monitor == monitor.name and earlier.end and earlier.end < time:
+                start = max(start, earlier.end)
         self.last_number += 1
         case = Case(
             monitor.turbine,
@@ -134,7 +134,7 @@ class Casebook(Struct):
             monitor.name,
             monitor.kind,
             sign.kind,
-            sign.since,
+            start,
             channel=sign.channel,
             sizes={sign.channel: None},
         )
@@ -167,14 +167,19 @@ class Casebook(Struct):
             raise RejectedError(Reason.TOO_LARGE, detail)
 
 
-def _case_for(sign: Sign, time: int, cases: list[Case]) -> Case | None:
+def _is_related(case: Case, sign: Sign) -> bool:
+    """A watch and an alarm are two levels of one trouble."""
+    return case.kind == sign.kind or {case.kind, sign.kind} == {"alarm", "watch"}
+
+
+def _case_for(sign: Sign, cases: list[Case]) -> Case | None:
     """The case that a sign continues or repeats, if there is one."""
-    related = [case for case in cases if _FAMILIES[case.kind] == _FAMILIES[sign.kind]]
+    related = [case for case in cases if _is_related(case, sign)]
     for case in related:
         if sign.kind in case.conditions and (sign.kind == "alarm" or sign.channel in case.sizes):
             return case
     for case in reversed(related):
-        if sign.channel in case.sizes and (case.end is None or time - case.end <= RECURRENCE):
+        if sign.channel in case.sizes and (case.end is None or sign.since - case.end <= RECURRENCE):
             return case
     for case in related:
         if case.lasts and abs(sign.since - case.start) <= _TOGETHER.get(sign.kind, -1):

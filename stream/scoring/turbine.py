@@ -10,7 +10,7 @@ from stream.messages.samples import Reason, RejectedError
 from stream.scoring.assignment import Assignment, assigned_to
 from stream.scoring.casebook import Casebook
 from stream.scoring.signs import Sign
-from stream.scoring.turbine_monitor import Outcome, Record, TurbineMonitor, end_alarm
+from stream.scoring.turbine_monitor import Record, ScoredBatch, TurbineMonitor, end_alarm
 from stream.scoring.update import Update
 
 log = logging.getLogger(__name__)
@@ -50,21 +50,21 @@ class Turbine:
         self,
         monitor: TurbineMonitor,
         previous: int,
-        outcome: Outcome,
+        scored: ScoredBatch,
         readings: Readings | None,
         update: Update,
         now: float,
     ) -> None:
         """Keep what a batch gave. The monitor's sample before the batch was at `previous`."""
-        update.results.append((monitor, outcome.rows))
+        update.results.append((monitor, scored.rows))
         update.readings.append(readings)
-        update.add_record(self.name, monitor.name, monitor.record, outcome.changes)
-        book, times, signs = self.casebook, outcome.rows["time"], outcome.signs
+        update.add_record(self.name, monitor.name, monitor.record, scored.changes)
+        book, times, signs = self.casebook, scored.rows["time"], scored.signs
         if not (signs or book.cases):
             return
         # Of a quiet stretch, the first sample ends what lasted, and the last lets a case lapse.
-        telling = {0, len(times) - 1, *signs, *(row + 1 for row in signs)} - {len(times)}
-        for row in sorted(telling):
+        telling = {0, len(times) - 1, *(row + step for row in signs for step in (-1, 0, 1))}
+        for row in sorted(telling - {-1, len(times)}):
             before = times[row - 1] if row else previous
             update.add_cases(
                 book, book.follow(monitor, before, times[row], signs.get(row, ()), now)

@@ -13,12 +13,11 @@ from monitors.core.coverage import Blindness, Coverage
 from monitors.core.protocol import OK, AlarmChange, Results, remarks_on, resume
 from monitors.files.statecodec import decode_state, encode_state
 from stream.scoring.assignment import Assignment
+from stream.scoring.peaks import MEMORY, Peaks
 from stream.scoring.signs import Sign, named_fault, signs_in
 
 log = logging.getLogger(__name__)
 
-# Seconds for which a peak or a past alarm stays in the metrics: several scrapes' worth.
-MEMORY = 120.0
 _LASTING = 6  # samples; the odd bad reading is no reason to send anyone up a tower
 _SIGN_COLUMNS = ("alarm", "watch", "stopped", "sensor_faults")
 
@@ -112,46 +111,12 @@ class Record(Struct, omit_defaults=True):
         return self.latest if self.latest.get("status") == OK else self.earlier
 
 
-class Outcome(Struct, gc=False):
+class ScoredBatch(Struct, gc=False):
     """What one batch gave."""
 
     rows: Rows
     changes: list[AlarmChange]
     signs: dict[int, list[Sign]]  # of the rows that have any
-
-
-class Peaks:
-    """Each column's largest value of the last `MEMORY` seconds, or of up to twice as long."""
-
-    __slots__ = ("_current", "_period", "_previous")
-
-    def __init__(self) -> None:
-        self._period = 0.0  # the worker's clock, in whole spans of MEMORY
-        self._current: dict[str, float] = {}
-        self._previous: dict[str, float] = {}
-
-    def follow(self, rows: Rows, now: float) -> None:
-        self._move_to(now)
-        peaks = self._current
-        for name, column in rows.items():
-            if type(column[0]) is float:
-                highest = peaks.get(name, -math.inf)
-                for value in column:
-                    if value > highest:  # NaN never is
-                        highest = value
-                        peaks[name] = value
-
-    def of(self, column: str, now: float) -> float | None:
-        self._move_to(now)
-        highest = max(self._current.get(column, -math.inf), self._previous.get(column, -math.inf))
-        return highest if highest > -math.inf else None
-
-    def _move_to(self, now: float) -> None:
-        period = now // MEMORY
-        if period not in (self._period, self._period - 1):  # a scrape's clock lags a little
-            self._previous = self._current if period == self._period + 1 else {}
-            self._current = {}
-            self._period = period
 
 
 class TurbineMonitor:
@@ -227,7 +192,7 @@ class TurbineMonitor:
 
     def advance(
         self, batch: Batch, results: Results, state: Any, source: str, now: float
-    ) -> Outcome:
+    ) -> ScoredBatch:
         """Take up what the model made of a batch. Lists are quicker than arrays for a few rows."""
         rows = {"time": results.times.tolist()}
         for name, column in results.columns.items():
@@ -247,7 +212,7 @@ class TurbineMonitor:
             self._follow_alarm(rows, changes, now)
         self._follow_coverage(batch, results)
         self.peaks.follow(rows, now)
-        return Outcome(rows, changes, signs)
+        return ScoredBatch(rows, changes, signs)
 
     def remember(self, state: Any) -> None:
         self.state = state

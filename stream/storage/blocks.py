@@ -20,7 +20,7 @@ _QUICKEST = 1  # of zlib's levels; the others save a few per cent, at twice the 
 _LARGEST_HALF = float(np.finfo(np.float16).max)
 
 
-class Layout(msgspec.Struct, frozen=True, array_like=True):
+class ResultLayout(msgspec.Struct, frozen=True, array_like=True):
     """The names, which are stored once for all the results that share them."""
 
     columns: tuple[str, ...]  # `time` is the first
@@ -40,16 +40,16 @@ class _PackedReadings(msgspec.Struct, array_like=True):
     values: bytes  # float16, (2, rows, channels)
 
 
-class Samples(msgspec.Struct):
+class ResultBlock(msgspec.Struct):
     """Neighbouring samples of one series."""
 
-    layout: Layout
+    layout: ResultLayout
     columns: list[list[Any]]
     readings: Floats  # (2, rows, channels): observed and expected
     batches: int = 1  # that they came in
 
     @classmethod
-    def of_recent(cls, layout: Layout, rows: Sequence[tuple[bytes, bytes]]) -> Self:
+    def of_recent(cls, layout: ResultLayout, rows: Sequence[tuple[bytes, bytes]]) -> Self:
         """From the `columns` and `readings` of rows of the table `recent`."""
         batches = [msgspec.msgpack.decode(columns) for columns, _ in rows]
         columns = [list(chain.from_iterable(parts)) for parts in zip(*batches, strict=True)]
@@ -102,7 +102,7 @@ def unpack_columns(content: bytes) -> list[list[Any]]:
     return columns
 
 
-def unpack_channel(content: bytes, layout: Layout, channel: str) -> tuple[int, Floats]:
+def unpack_channel(content: bytes, layout: ResultLayout, channel: str) -> tuple[int, Floats]:
     """The step between the rows that were kept, and their observed and expected values."""
     packed = msgspec.msgpack.decode(content, type=_PackedReadings)
     count, index = len(layout.channels), layout.channels.index(channel)

@@ -19,8 +19,8 @@ from monitors.files.statecodec import decode_state
 from stream.scoring.cases import Case
 from stream.scoring.turbine_monitor import Rows
 from stream.storage.database import open_for_reading
-from stream.storage.results import Layouts
-from stream.storage.series import Period, StoredSeries, Trace, join_traces
+from stream.storage.results import ResultLayouts
+from stream.storage.series import StoredSeries, TimeRange, Trace, join_traces
 
 ALARM_FIELDS = "id, turbine, monitor, kind, time, active, detail"
 
@@ -52,7 +52,7 @@ class History:
 
     def __init__(self, folder: Path, turbine: str | None = None, monitor: str | None = None):
         self._db = open_for_reading(folder)
-        self._layouts = Layouts(self._db)
+        self._layouts = ResultLayouts(self._db)
         self._turbine = turbine
         self._monitor = monitor
         try:
@@ -96,7 +96,7 @@ class History:
     ) -> Iterator[Rows]:
         """Every column of a series, some samples at a time, in the order of scoring."""
         for one in self._stored(turbine, monitor, kind):
-            yield from one.results(Period.of(since, until))
+            yield from one.results(TimeRange.of(since, until))
 
     def scores(
         self,
@@ -111,7 +111,7 @@ class History:
         They are in order of time, and of a time that was scored twice the later result is given.
         """
         stored = self._stored(turbine, monitor, kind)
-        return stored[0].scores(Period.of(since, until)) if stored else {}
+        return stored[0].scores(TimeRange.of(since, until)) if stored else {}
 
     def readings(
         self,
@@ -122,9 +122,11 @@ class History:
         until: int | None = None,
     ) -> Trace:
         """One channel's observed and expected values, in the same order as `scores`."""
-        period = Period.of(since, until)
+        time_range = TimeRange.of(since, until)
         stored = self._stored(turbine, monitor)
-        return join_traces([part for one in stored for part in one.traces(channel, period)], period)
+        return join_traces(
+            [part for one in stored for part in one.traces(channel, time_range)], time_range
+        )
 
     def latest_alarms(self, most: int, turbine: str | None) -> list[AlarmEvent]:
         own, values = _narrowed(turbine=turbine)
@@ -132,9 +134,9 @@ class History:
         return list(map(AlarmEvent.from_row, self._db.execute(query, (*values, most)).fetchall()))
 
     def alarms(self, since: int | None = None, until: int | None = None) -> list[AlarmEvent]:
-        period = Period.of(since, until)
+        time_range = TimeRange.of(since, until)
         found = self._select(f"time, {ALARM_FIELDS}", "alarms", "id")
-        return [AlarmEvent.from_row(row[1:]) for row in found if period.holds(row[0])]
+        return [AlarmEvent.from_row(row[1:]) for row in found if time_range.holds(row[0])]
 
     def cases(self, turbine: str | None = None) -> list[Case]:
         """By turbine, and then the oldest first."""

@@ -15,29 +15,29 @@ import numpy as np
 from monitors.core.protocol import Readings
 from stream.scoring.turbine_monitor import Rows, TurbineMonitor
 from stream.scoring.update import Update
-from stream.storage.blocks import Layout, Samples, recent_readings
+from stream.storage.blocks import ResultBlock, ResultLayout, recent_readings
 
 BLOCK = 128  # samples; most of a day of ten-minute means
 _LARGEST_BLOCK = 2048  # samples; a short range of time is read without unpacking a long one
 _PRUNED_AT_ONCE = 200  # rows or series, so that scoring is held up for milliseconds
 
 
-class Layouts:
+class ResultLayouts:
     """The table `layouts`, from either side."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
-        self._by_id: dict[int, Layout] = {}
-        self._ids: dict[Layout, int] = {}
+        self._by_id: dict[int, ResultLayout] = {}
+        self._ids: dict[ResultLayout, int] = {}
 
-    def __getitem__(self, number: int) -> Layout:
+    def __getitem__(self, number: int) -> ResultLayout:
         if number not in self._by_id:
             query = "SELECT layout FROM layouts WHERE id = ?"
             (content,) = self._db.execute(query, (number,)).fetchone()
-            self._by_id[number] = msgspec.msgpack.decode(content, type=Layout)
+            self._by_id[number] = msgspec.msgpack.decode(content, type=ResultLayout)
         return self._by_id[number]
 
-    def id_of(self, layout: Layout) -> int:
+    def id_of(self, layout: ResultLayout) -> int:
         if layout not in self._ids:
             content = (msgspec.msgpack.encode(layout),)
             self._db.execute("INSERT OR IGNORE INTO layouts (layout) VALUES (?)", content)
@@ -46,10 +46,10 @@ class Layouts:
         return self._ids[layout]
 
 
-def read_recent(db: sqlite3.Connection, layouts: Layouts, series: int) -> list[Samples]:
+def read_recent(db: sqlite3.Connection, layouts: ResultLayouts, series: int) -> list[ResultBlock]:
     query = "SELECT layout, columns, readings FROM recent WHERE series = ? ORDER BY batch"
     return [
-        Samples.of_recent(layouts[layout], [row[1:] for row in rows])
+        ResultBlock.of_recent(layouts[layout], [row[1:] for row in rows])
         for layout, rows in groupby(db.execute(query, (series,)).fetchall(), itemgetter(0))
     ]
 
@@ -59,7 +59,7 @@ class ResultWriter:
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
-        self._layouts = Layouts(db)
+        self._layouts = ResultLayouts(db)
         self._series: dict[tuple[str, str, str], int] = {}
         self._filled: dict[int, int] = {}  # of the next block, by series
         self._recent: list[tuple[Any, ...]] = []  # to be inserted together
@@ -104,7 +104,7 @@ class ResultWriter:
         self, monitor: TurbineMonitor, rows: Rows, readings: Readings | None, batch: int
     ) -> None:
         series, count = self._series_of(monitor), len(rows["time"])
-        layout = Layout(tuple(rows), readings.channels if readings else ())
+        layout = ResultLayout(tuple(rows), readings.channels if readings else ())
         columns, received = list(rows.values()), monitor.record.received
         # With the series' id added, the turbines of a fleet do not all fill a block at once.
         filled = self._filled.get(series, (monitor.record.samples - count + series) % BLOCK) + count
@@ -118,7 +118,7 @@ class ResultWriter:
         values = np.empty((2, count, 0))
         if readings:
             values = np.array([readings.observed, readings.expected])
-        self._insert_blocks(series, batch, received, Samples(layout, columns, values))
+        self._insert_blocks(series, batch, received, ResultBlock(layout, columns, values))
 
     def _pack_recent(self, series: int) -> None:
         self._insert_recent()
@@ -132,7 +132,9 @@ class ResultWriter:
         self._db.executemany("INSERT INTO recent VALUES (?, ?, ?, ?, ?, ?)", self._recent)
         self._recent.clear()
 
-    def _insert_blocks(self, series: int, batch: int, received: float, samples: Samples) -> None:
+    def _insert_blocks(
+        self, series: int, batch: int, received: float, samples: ResultBlock
+    ) -> None:
         layout = self._layouts.id_of(samples.layout)
         for start in range(0, len(samples), _LARGEST_BLOCK):
             block = samples[start : start + _LARGEST_BLOCK]

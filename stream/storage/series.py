@@ -10,8 +10,8 @@ import numpy as np
 
 from monitors.core.arrays import Column, Floats, Ints
 from stream.scoring.turbine_monitor import Rows
-from stream.storage.blocks import Outline, Samples, is_numeric, unpack_channel, unpack_columns
-from stream.storage.results import Layouts, read_recent
+from stream.storage.blocks import Outline, ResultBlock, is_numeric, unpack_channel, unpack_columns
+from stream.storage.results import ResultLayouts, read_recent
 
 # A range with more samples than this is drawn from its blocks' outlines. It has over a hundred
 # samples to a pixel, and unpacking them would take seconds.
@@ -20,7 +20,7 @@ _BLOCKS_AT_ONCE, _OLD_ROWS_AT_ONCE = 16, 500
 _OUTLINE = msgspec.msgpack.Decoder(Outline)
 
 
-class Period(NamedTuple):
+class TimeRange(NamedTuple):
     since: int
     until: int  # included
 
@@ -53,7 +53,9 @@ class Trace(NamedTuple):
 
 
 class StoredSeries:
-    def __init__(self, db: sqlite3.Connection, layouts: Layouts, number: int, *key: str) -> None:
+    def __init__(
+        self, db: sqlite3.Connection, layouts: ResultLayouts, number: int, *key: str
+    ) -> None:
         self._db = db
         self._layouts = layouts
         self._number = number
@@ -72,36 +74,36 @@ class StoredSeries:
 
     def outer_times(self) -> list[int]:
         """Some of its times, with the first and the last among them."""
-        blocks, recent = self._newer("first_time, last_time", Period.of(None, None))
+        blocks, recent = self._newer("first_time, last_time", TimeRange.of(None, None))
         times = [*blocks, *(samples.columns[0] for samples in recent)]
         return list(chain(*times, *(rows["time"] for rows in self._old_ends())))
 
-    def results(self, period: Period) -> Iterator[Rows]:
-        for rows in chain(self._old_results(), self._newer_results(period)):
-            inside = period.rows_of(rows)
+    def results(self, time_range: TimeRange) -> Iterator[Rows]:
+        for rows in chain(self._old_results(), self._newer_results(time_range)):
+            inside = time_range.rows_of(rows)
             if inside["time"]:
                 yield inside
 
-    def scores(self, period: Period) -> dict[str, Column]:
-        if self._count(period) > _MOST_UNPACKED:
-            parts = [*self._old_results(), *self._outlined_scores(period)]
+    def scores(self, time_range: TimeRange) -> dict[str, Column]:
+        if self._count(time_range) > _MOST_UNPACKED:
+            parts = [*self._old_results(), *self._outlined_scores(time_range)]
         else:
-            parts = list(self.results(period))
+            parts = list(self.results(time_range))
         if not parts:
             return {}
         names = dict.fromkeys(name for rows in parts for name in rows if is_numeric(rows[name]))
         times = np.array(_joined(parts, "time"), dtype=np.int64)
-        order = period.in_order(times)
+        order = time_range.in_order(times)
         scores = {name: np.array(_joined(parts, name), dtype=np.float64)[order] for name in names}
         return scores | {"time": times[order]}
 
-    def traces(self, channel: str, period: Period) -> list[Trace]:
-        """Its readings of a channel, in parts that may reach beyond the period."""
-        if self._count(period) > _MOST_UNPACKED:
-            blocks, recent = self._newer("layout, first_time, last_time, outline", period)
+    def traces(self, channel: str, time_range: TimeRange) -> list[Trace]:
+        """Its readings of a channel, in parts that may reach beyond the range."""
+        if self._count(time_range) > _MOST_UNPACKED:
+            blocks, recent = self._newer("layout, first_time, last_time, outline", time_range)
             traces = [self._outlined_trace(channel, blocks)]
         else:
-            blocks, recent = self._newer("layout, columns, readings", period)
+            blocks, recent = self._newer("layout, columns, readings", time_range)
             traces = list(self._unpacked_traces(channel, blocks))
         for samples in recent:
             if channel in samples.layout.channels:
@@ -130,9 +132,9 @@ class StoredSeries:
                 means.append(values[:, :, channels.index(channel)].astype(np.float64))
         return Trace(np.array(times, dtype=np.int64), *np.concatenate(means).T)
 
-    def _outlined_scores(self, period: Period) -> Iterator[Rows]:
+    def _outlined_scores(self, time_range: TimeRange) -> Iterator[Rows]:
         """Two points for each block: its lowest values at its start, and its highest at its end."""
-        blocks, recent = self._newer("layout, first_time, last_time, outline", period)
+        blocks, recent = self._newer("layout, first_time, last_time, outline", time_range)
         for _, group in groupby(blocks, lambda block: block[0]):
             _, firsts, lasts, outlines = zip(*group, strict=True)
             extremes = [_OUTLINE.decode(outline).extremes for outline in outlines]
@@ -142,10 +144,10 @@ class StoredSeries:
         for samples in recent:
             yield samples.named()
 
-    def _newer_results(self, period: Period) -> Iterator[Rows]:
+    def _newer_results(self, time_range: TimeRange) -> Iterator[Rows]:
         after = 0
         while True:
-            blocks, recent = self._newer("id, layout, columns", period, after, _BLOCKS_AT_ONCE)
+            blocks, recent = self._newer("id, layout, columns", time_range, after, _BLOCKS_AT_ONCE)
             for _, layout, columns in blocks:
                 names = self._layouts[layout].columns
                 yield dict(zip(names, unpack_columns(columns), strict=True))
@@ -155,8 +157,8 @@ class StoredSeries:
             after = blocks[-1][0]
 
     def _newer(
-        self, fields: str, period: Period, after: int = 0, most: int = -1
-    ) -> tuple[list[Any], list[Samples]]:
+        self, fields: str, time_range: TimeRange, after: int = 0, most: int = -1
+    ) -> tuple[list[Any], list[ResultBlock]]:
         """Blocks and, if they are the last, the recent samples.
 
         Both are of one moment, as the worker moves samples from the one to the other.
@@ -167,17 +169,17 @@ class StoredSeries:
         )
         with self._db:
             self._db.execute("BEGIN")
-            blocks = self._db.execute(query, (self._number, after, *period, most)).fetchall()
+            blocks = self._db.execute(query, (self._number, after, *time_range, most)).fetchall()
             if len(blocks) == most:
                 return blocks, []
             return blocks, read_recent(self._db, self._layouts, self._number)
 
-    def _count(self, period: Period) -> int:
+    def _count(self, time_range: TimeRange) -> int:
         query = (
             "SELECT total(samples) FROM blocks WHERE series = ? "
             "AND last_time >= ? AND first_time <= ?"
         )
-        return int(self._db.execute(query, (self._number, *period)).fetchall()[0][0])
+        return int(self._db.execute(query, (self._number, *time_range)).fetchall()[0][0])
 
     def _layout_ids(self) -> list[int]:
         query = "SELECT layout FROM blocks WHERE series = ?1 UNION SELECT layout FROM recent "
@@ -203,11 +205,11 @@ class StoredSeries:
         return [(number, msgspec.msgpack.decode(columns)) for number, columns in found]
 
 
-def join_traces(traces: Sequence[Trace], period: Period) -> Trace:
+def join_traces(traces: Sequence[Trace], time_range: TimeRange) -> Trace:
     if not traces:
         return Trace(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
     times, observed, expected = map(np.concatenate, zip(*traces, strict=True))
-    order = period.in_order(times)
+    order = time_range.in_order(times)
     return Trace(times[order], observed[order], expected[order])
 
 

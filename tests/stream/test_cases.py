@@ -89,6 +89,20 @@ def test_a_recurrence_within_a_week_joins_its_case(bench, pause, occurrences):
     assert bench.statuses()[0] == "acknowledged"
 
 
+@dataclass(frozen=True)
+class Backdating(Scripted):
+    def _score_row(self, sample, time, state):
+        return super()._score_row(sample, "2024-03-01T00:00:00Z", state)
+
+
+@pytest.mark.parametrize(("act", "starts"), [({}, [0]), ({"close": "confirmed"}, [0, 4])])
+def test_a_watch_that_is_dated_from_within_an_earlier_case_does_not_overlap_it(bench, act, starts):
+    bench.restart(scripted(model=Backdating()))
+    bench.deliver(bench.message(5, oil=3), bench.message(10 * DAY), Ack(**act))
+    bench.send(oil=3)
+    assert [case.start for case in bench.cases()] == [hour(start) for start in starts]
+
+
 def test_a_recurrence_after_a_verdict_is_a_new_case(bench):
     bench.send(oil=9, alarm=1)
     bench.send()

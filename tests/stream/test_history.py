@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from stream.messages.samples import Message
 from stream.storage import series
-from stream.storage.blocks import Layout, Samples, unpack_channel
+from stream.storage.blocks import ResultBlock, ResultLayout, unpack_channel
 from stream.storage.history import History
 from stream.tasks import in_background
 from tests.support.commands import windwatch
@@ -27,8 +27,8 @@ def send_ramp(bench, sizes):
         bench.deliver(Message(batch))
 
 
-def stored_times(history, *period):
-    return [time for rows in history.results(*KEY, *period) for time in rows["time"]]
+def stored_times(history, *time_range):
+    return [time for rows in history.results(*KEY, *time_range) for time in rows["time"]]
 
 
 def count(bench, table):
@@ -43,11 +43,13 @@ def test_any_range_gives_its_samples_however_they_came(tmp_path_factory, sizes, 
     with closing(Bench(tmp_path_factory.mktemp("state"))) as bench:
         send_ramp(bench, sizes)
     hours = np.array([n for n in range(sum(sizes)) if ends[0] <= n <= ends[1]], dtype=int)
-    period = hour(ends[0]), hour(ends[1])
+    time_range = hour(ends[0]), hour(ends[1])
     with History(bench.folder) as history:
-        assert stored_times(history, *period) == hour(hours).tolist()
-        assert history.scores(*KEY, *period).get("spe", hours).tolist() == (hours / 1000).tolist()
-        trace = history.readings("T", "scada", "oil", *period)
+        assert stored_times(history, *time_range) == hour(hours).tolist()
+        assert (
+            history.scores(*KEY, *time_range).get("spe", hours).tolist() == (hours / 1000).tolist()
+        )
+        trace = history.readings("T", "scada", "oil", *time_range)
         assert trace.times.tolist() == hour(hours).tolist()
         np.testing.assert_allclose(trace.observed, EXPECTED + hours / 1000, atol=0.001)
         np.testing.assert_allclose(trace.expected, EXPECTED)
@@ -108,9 +110,9 @@ def test_a_very_long_range_is_drawn_from_outlines_and_keeps_its_spike(bench, mon
 def packed(observed, expected, batches=1, alarm=0):
     """The step, and the readings of the first channel, after a round trip."""
     rows, channels = observed.shape
-    layout = Layout(("time", "alarm"), tuple(map(str, range(channels))))
+    layout = ResultLayout(("time", "alarm"), tuple(map(str, range(channels))))
     columns = [list(range(rows)), [0] * (rows - 1) + [alarm]]
-    samples = Samples(layout, columns, np.array([observed, expected]), batches)
+    samples = ResultBlock(layout, columns, np.array([observed, expected]), batches)
     return unpack_channel(samples.pack()[2], layout, "0")
 
 

@@ -68,7 +68,7 @@ class Config:
 def load_config(models: Sequence[Path], path: Path | None) -> Config:
     """From `--config`, or from `--model` files that watch every turbine under their own names."""
     if bool(models) == bool(path):
-        raise InputError("Give either --model or --config.")
+        raise InputError("Give either `model` or `config`.")
     if path:
         with _errors_of(path):
             return _with_models(path, _parse(path))
