@@ -54,9 +54,13 @@ class Whitened(Detector):
         return cls._with_noise(folds, folds.noise())
 
     def refitted(self, healthy: Floats, settings: Settings) -> Self:
-        """A channel that is erratic only in the rows that were left out keeps its noise."""
+        """A channel that is erratic only in the rows that were left out keeps its noise, and
+        the room for its rises."""
         assert self.noise is not None
-        return self._with_noise(_Folds(healthy, settings), self.noise)
+        other = self._with_noise(_Folds(healthy, settings), self.noise)
+        against_others, by_itself = np.hsplit(other.errors, 2)
+        most = np.sqrt(_FAR_TAIL_SLACK) * np.hsplit(self.errors, 2)[1]
+        return replace(other, errors=np.hstack([against_others, np.minimum(by_itself, most)]))
 
     @classmethod
     def _with_noise(cls, folds: "_Folds", noise: Floats) -> Self:
