@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from monitors.core.arrays import Floats
+from monitors.core.resampling import named_as_angle
 
 CONSTANT = "constant in health"
 SPARSE = "more than half of its values are missing"
@@ -47,10 +48,12 @@ def why_no_measurement(name: str, column: Floats) -> str | None:
     return None
 
 
-def wraps(column: Floats) -> bool:
+def wraps(column: Floats, name: str = "") -> bool:
     """Whether a channel looks like an angle in degrees that passes from one end to the other."""
     known = column[~np.isnan(column)]
     steps = np.abs(np.diff(known))
     circle = 350 <= np.ptp(known) <= 361 and (abs(known.min()) < 10 or abs(known.min() + 180) < 10)
     # A quantity that merely has this range would make more middling steps than steps of a turn.
-    return bool(circle and np.sum(steps > 300) > np.sum((steps > 150) & (steps < 210)))
+    # So does a direction that its logger averaged as a plain number, which only the name can tell.
+    turns = np.sum(steps > 300) > np.sum((steps > 150) & (steps < 210))
+    return bool(circle and (turns or named_as_angle(name)))

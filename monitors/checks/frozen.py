@@ -77,7 +77,7 @@ class FrozenCheck:
 
         Missing values and stops neither count nor end a repeat.
         """
-        known = rows == rows
+        known = ~np.isnan(rows)
         readings = spans.latest(known, rows, memory["reading"])
         fresh = known & (rows != spans.previous(readings, memory["reading"]))
         counts = known & running[:, None]

@@ -1,6 +1,7 @@
 """From samples over a limit to alarms that neither flicker nor flood."""
 
 from dataclasses import dataclass
+from math import isnan
 from typing import Self
 
 from msgspec import Struct
@@ -59,11 +60,15 @@ class AlarmRule:
         heaviest = self.persistence / self.fastest
         changes = []
         for row, ratio in enumerate(severity):
-            if not (ratio > 1.0 or active or evidence) or ratio != ratio:
+            at_rest = not (ratio > 1.0 or active or evidence)
+            if at_rest or isnan(ratio):
                 continue
             if active:
-                hold += _HOLD_SHARE * (ratio > 1)
-                evidence = max(evidence - _SETBACK, 0.0) if ratio > 1 else evidence + 1
+                if ratio > 1:
+                    hold += _HOLD_SHARE
+                    evidence = max(evidence - _SETBACK, 0.0)
+                else:
+                    evidence += 1
                 changed = evidence >= min(max(hold, self.shortest_hold), self.longest_hold)
             else:
                 weight = max(heaviest * min(ratio / GROSS, 1.0) ** 2, 1.0) if ratio > 1 else -1.0

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import isnan
 from typing import Any, ClassVar, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -50,7 +51,7 @@ class Training:
     rows: int
     period: float  # seconds between samples
     left_out: dict[str, str]  # channel: reason
-    outliers: int = 0  # rows that a robust method set aside
+    outliers: int = 0  # rows that were set aside, as brief excursions or by a robust method
     excluded: tuple[Event, ...] = ()  # known bad periods
     version: int = 1  # a refit adds 1
     parent: str | None = None  # the fingerprint of the model that was refitted
@@ -63,13 +64,14 @@ class Training:
 
     def describe(self) -> list[str]:
         step = format_duration(self.period)
-        return [
-            f"Trained on {self.rows} rows, one every {step}, from {self.start} to {self.end}.",
-            *[f"This is version {self.version}, refitted from {self.parent}."] * bool(self.parent),
-            *[f"Excluded {len(self.excluded)} known bad periods."] * bool(self.excluded),
-            *[f"Set aside {self.outliers} rows as outliers."] * bool(self.outliers),
-            *(f"Left out {name!r}: {reason}." for name, reason in self.left_out.items()),
-        ]
+        lines = [f"Trained on {self.rows} rows, one every {step}, from {self.start} to {self.end}."]
+        if self.parent:
+            lines.append(f"This is version {self.version}, refitted from {self.parent}.")
+        if self.excluded:
+            lines.append(f"Excluded {len(self.excluded)} known bad periods.")
+        if self.outliers:
+            lines.append(f"Set aside {self.outliers} rows as outliers.")
+        return lines + [f"Left out {name!r}: {reason}." for name, reason in self.left_out.items()]
 
 
 @dataclass(frozen=True)
@@ -246,7 +248,11 @@ def spread(values: Floats, scored: Mask, blank: float = np.nan) -> Floats:
 def row_values(columns: dict[str, Column], row: int) -> dict[str, Any]:
     """One result as plain values, with None for NaN."""
     values = {name: column.item(row) for name, column in columns.items()}
-    return {name: None if value != value else value for name, value in values.items()}
+    return {name: none_for_nan(value) for name, value in values.items()}
+
+
+def none_for_nan(value: Any) -> Any:
+    return None if isinstance(value, float) and isnan(value) else value
 
 
 def score_in_blocks(model: Model, batch: Batch, turbine: str = "") -> Results:

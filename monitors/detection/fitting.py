@@ -25,7 +25,7 @@ from monitors.detection.training.references import (
 )
 from monitors.detection.training.trends import find_trends
 from monitors.detection.training.visibility import measure_visibility
-from monitors.detection.verdicts.urgency import Urgency, degree_sizes
+from monitors.detection.verdicts.urgency import Urgency, degree_sizes, healthy_range
 from monitors.detection.verdicts.watch import BlockClock
 from monitors.detection.verdicts.watch_limits import HealthyBlocks, WatchPlan
 from monitors.errors import InputError, one_of
@@ -121,6 +121,7 @@ def _with_watch(
         degrees=degree_sizes(units),
         least=urgency.above,
         seasonal=season.unlearned if season else np.zeros(len(watched)),
+        compass=np.isin(watched, model.angles) & (healthy_range(pooled.rows.readings) > 180),
         has_context=bool(data.preparation.explaining),
     )
     blocks = {"": _blocks(model, pooled)}
@@ -133,11 +134,12 @@ def _with_watch(
         training = replace(model.training, rows=int(farm.rows.sum()), outliers=farm_fit.set_aside)
         model = replace(model, farm=farm, training=training)
         examples, blocks = farm_fit.examples, farm_fit.blocks
+    least_trend = np.where(plan.compass, np.inf, urgency.above)
     trends = [
         trend
         for turbine, own in blocks.items()
         if np.all(np.diff(own.times) > 0)  # pooled turbines differ, which is no trend
-        for trend in find_trends(turbine, own, watched, urgency.above)
+        for trend in find_trends(turbine, own, watched, least_trend)
     ]
     return replace(model, trends=tuple(trends)), examples
 

@@ -17,7 +17,7 @@ from monitors.core.smoothing import empty_window
 from monitors.core.spans import Spans
 from monitors.detection.baselines.baseline import Baseline
 from monitors.detection.baselines.calibration import Limits
-from monitors.detection.baselines.farm import Farm, Reference
+from monitors.detection.baselines.farm import FarmBaselines, Reference
 from monitors.detection.baselines.season import Season
 from monitors.detection.description import describe_model
 from monitors.detection.inputs.context_estimate import ContextEstimate
@@ -28,7 +28,7 @@ from monitors.detection.state import DetectionState
 from monitors.detection.training.trends import Trend
 from monitors.detection.training.visibility import Visibility
 from monitors.detection.verdicts.ageing import Ageing, AgeingState
-from monitors.detection.verdicts.urgency import Urgency
+from monitors.detection.verdicts.urgency import SETTLED_ROWS, Urgency
 from monitors.detection.verdicts.watch import SlowWatch
 
 __all__ = ["DetectionModel", "DetectionState"]
@@ -57,7 +57,7 @@ class DetectionModel:
     urgency: Urgency | None = None
     season: Season | None = None
     watch: SlowWatch | None = None
-    farm: Farm | None = None
+    farm: FarmBaselines | None = None
     visibility: tuple[Visibility, ...] = ()
     trends: tuple[Trend, ...] = ()  # in the training data
 
@@ -74,7 +74,8 @@ class DetectionModel:
     def blank_memory(self) -> Memory:
         window = empty_window(self.smooth, 4)  # the latest T² and SPE, and their limits
         watch = self.watch.start() if self.watch else {}
-        return blank_memory(self.preparation.start() | {"window": window} | watch)
+        young = {"rows_seen": np.zeros(1, np.int64)} if self.urgency else {}
+        return blank_memory(self.preparation.start() | {"window": window} | watch | young)
 
     def start(self, turbine: str = "") -> DetectionState:
         own_baseline = self.farm.numbers.get(turbine) if self.farm else None
@@ -89,7 +90,11 @@ class DetectionModel:
             blame = None
         drifts = [drift for drift in earlier.drifts if self.watch and drift.channel in watched]
         alarm = AlarmState(earlier.alarm.active, hold=earlier.alarm.hold)
-        return replace(self.start(turbine), alarm=alarm, blame=blame, drifts=tuple(drifts))
+        memory = self.blank_memory.copy()
+        if alarm.active and self.urgency:  # the doubt of a new stream must not clear it
+            memory["rows_seen"] = SETTLED_ROWS
+        state = replace(self.start(turbine), memory=memory.tobytes())
+        return replace(state, alarm=alarm, blame=blame, drifts=tuple(drifts))
 
     def score(self, batch: Batch, state: DetectionState) -> tuple[Results, DetectionState]:
         scorer = self._pooled_scorer if state.own_baseline is None else self._farm_scorer
@@ -107,7 +112,7 @@ class DetectionModel:
         return [scored[number] for number in range(len(batches))]
 
     def _groups(
-        self, batches: Sequence[Batch], states: Sequence[DetectionState], farm: Farm
+        self, batches: Sequence[Batch], states: Sequence[DetectionState], farm: FarmBaselines
     ) -> list[tuple[Scorer, list[int]]]:
         pooled: list[int] = []
         alone: list[list[int]] = []

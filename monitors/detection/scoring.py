@@ -22,12 +22,13 @@ from monitors.core.protocol import Readings, Results, spread
 from monitors.core.smoothing import window_means
 from monitors.core.spans import Spans
 from monitors.detection.baselines.baseline import Baseline
-from monitors.detection.baselines.farm import Farm, Reference
+from monitors.detection.baselines.farm import FarmBaselines, Reference
 from monitors.detection.inputs.preparation import Prepared
 from monitors.detection.state import DetectionState
 from monitors.detection.verdicts.ageing import AgeingState, misfit_of
-from monitors.detection.verdicts.causes import Causes, Exceedances, Samples
+from monitors.detection.verdicts.causes import Causes, Comparison, Exceedances
 from monitors.detection.verdicts.explanation import Explainer
+from monitors.detection.verdicts.urgency import start_doubt
 from monitors.detection.verdicts.watch import Drift
 
 if TYPE_CHECKING:
@@ -49,7 +50,9 @@ class Scores(Struct, frozen=True, eq=False):
 
 
 class Scorer:
-    def __init__(self, model: "DetectionModel", reference: Reference, farm: Farm | None) -> None:
+    def __init__(
+        self, model: "DetectionModel", reference: Reference, farm: FarmBaselines | None
+    ) -> None:
         """With a `farm`, it scores the turbines that have a baseline of their own in it."""
         self._model, self._reference, self._farm = model, reference, farm
 
@@ -61,7 +64,7 @@ class Scorer:
         memory = recall([state.memory for state in states], model.blank_memory)
         prepared = model.prepare_together(batch, spans, memory)
         baseline = self._baseline(states, spans.owners[prepared.scored])
-        samples = self._compare(batch.times, prepared, baseline)
+        samples = self._compare(batch.times, prepared, baseline, spans, memory)
         scores = self._measure(baseline, samples.z, prepared.scored, spans, memory)
 
         causes = Causes(model, samples, spans, states)
@@ -127,15 +130,18 @@ class Scorer:
         model = self._model
         return Explainer(model.preparation, self._reference.baseline, bool(model.urgency))
 
-    def _compare(self, times: Ints, prepared: Prepared, baseline: Baseline) -> Samples:
+    def _compare(
+        self, times: Ints, prepared: Prepared, baseline: Baseline, spans: Spans, memory: Memory
+    ) -> Comparison:
         preparation = self._model.preparation
         healthy, widening = baseline.expect(prepared.regressors)
         z = (prepared.features - healthy) / widening / baseline.std
         by_context = preparation.decode(healthy)
         if preparation.explaining:
-            return Samples(times, prepared, z, by_context, by_context, widening)
+            doubt = start_doubt(prepared.scored, spans, memory) if self._model.urgency else 1.0
+            return Comparison(times, prepared, z, by_context, by_context, widening, doubt)
         by_others = preparation.decode(baseline.expect_from_others(z))
-        return Samples(times, prepared, z, by_context, by_others, widening)
+        return Comparison(times, prepared, z, by_context, by_others, widening, 1.0)
 
     def _measure(
         self, baseline: Baseline, z: Floats, scored: Mask, spans: Spans, memory: Memory
@@ -193,7 +199,7 @@ class Scorer:
         return spans.switched(before, [rows for rows, _ in followed]), [a for _, a in followed]
 
     def _follow_drifts(
-        self, samples: Samples, spans: Spans, memory: Memory, states: Sequence[DetectionState]
+        self, samples: Comparison, spans: Spans, memory: Memory, states: Sequence[DetectionState]
     ) -> tuple[dict[str, Column], list[tuple[Drift, ...]]]:
         """The columns of the slow watch, and each turbine's drifts after its last row."""
         rows, drifts = len(samples.times), [state.drifts for state in states]

@@ -25,6 +25,7 @@ from monitors.registry import KINDS
 from replay.simulator.farm import simulate_farm
 from replay.simulator.generator_sensors import CHANNELS as SENSED
 from replay.simulator.generator_sensors import SensorFault, record
+from tests.support import heat
 from tests.support.samples import failing, faulty, healthy, labelled, run, wearing
 
 
@@ -53,6 +54,17 @@ def in_context():
     return fit_detection([healthy(600)], settings), batch
 
 
+def own_baselines():
+    """The turbine with no name has one. Its watch comes on, and its alarm is of a group."""
+    history = [heat.means_of(heat.turbine(30, seed, 3.0 * seed)[0], 3) for seed in (0, 1)]
+    batch, columns = heat.turbine(6, seed=2)
+    columns["oil_temp"] += 2.8
+    for phase in heat.PHASES:
+        columns[phase][330:450] += 20
+    model = fit_detection(history, heat.settings(settle=0), turbines=["", "other"])
+    return model, heat.means_of(batch, 3)
+
+
 def power_curve():
     farm = simulate_farm(days=6)
     settings = CurveSettings("wind_speed", "power", "ambient_temp", half_life="2h", settle=0)
@@ -62,8 +74,8 @@ def power_curve():
 def classifier(method):
     def make():
         settings = FaultSettings(method, group="pair=[gh]", search=0)
-        course = prepare_dataset([labelled(500)], settings, detector=made("whitened")[0])
-        return fit_faults(course), labelled(300, seed=1)[1]
+        dataset = prepare_dataset([labelled(500)], settings, detector=made("whitened")[0])
+        return fit_faults(dataset), labelled(300, seed=1)[1]
 
     return make
 
@@ -87,6 +99,7 @@ MAKERS = {
     "textbook": detection(method="pca", limits="textbook"),
     "lagged": detection(lags=2),
     "context": in_context,
+    "own-baselines": own_baselines,
     "power-curve": power_curve,
     "calibrated-rul": lambda: (
         fit_rul([failing(n) for n in range(5)], RulSettings()),

@@ -12,6 +12,7 @@ import pandas as pd
 
 from monitors.core.clock import format_time
 from monitors.core.findings import describe_findings
+from monitors.core.protocol import none_for_nan
 from monitors.files.atomic import replacing
 
 _FORMULA = re.compile(r"[=+\-@\t\r]")
@@ -64,4 +65,4 @@ def _cell(value: Any) -> Any:
         value = describe_findings(value)
     if isinstance(value, str):
         return f"'{value}" if _FORMULA.match(value) else value
-    return None if value != value else value
+    return none_for_nan(value)

@@ -22,7 +22,7 @@ class Reference:
 
 
 @dataclass(frozen=True, eq=False)
-class Farm:
+class FarmBaselines:
     """What each turbine has of its own, stacked, so that many turbines are scored in one pass."""
 
     turbines: tuple[str, ...]

@@ -50,7 +50,7 @@ def choose_channels(
     angles = tuple(
         name
         for name in (*watched, *explaining)
-        if matches(name, settings.angle) or (settings.checks and wraps(columns[name]))
+        if matches(name, settings.angle) or (settings.checks and wraps(columns[name], name))
     )
     constants = {
         name: float(np.nanmax(columns[name][running]))

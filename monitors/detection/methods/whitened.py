@@ -28,9 +28,9 @@ _LEAST_VARIANCE = 0.1  # for a channel that kept still in these rows, of what it
 @dataclass(frozen=True, eq=False)
 class Whitened(Detector):
     """T² is the squared Mahalanobis distance. SPE is the largest squared error in predicting one
-    channel from the rest, which is the likelihood-ratio test for an offset in a single channel. With
-    validated limits it also takes in each channel's rise by itself, which sees neighbouring sensors
-    that heat together, and is not dulled by a channel's cold starts.
+    channel from the rest, which is the likelihood-ratio test for an offset in a single channel.
+    With validated limits it also takes in each channel's rise by itself, which sees neighbouring
+    sensors that heat together, and is not dulled by a channel's cold starts.
 
     An erratic channel is then given as much noise of its own as its held-out
     errors ask for. It then adds little to T², and the others are hardly predicted from it.

@@ -10,7 +10,7 @@ from monitors.core.arrays import Floats
 from monitors.core.batch import Batch
 from monitors.detection.baselines.baseline import Baseline, residual_std
 from monitors.detection.baselines.calibration import Limits, Trial, learn_allowance
-from monitors.detection.baselines.farm import Farm, Reference
+from monitors.detection.baselines.farm import FarmBaselines, Reference
 from monitors.detection.baselines.regression import Regression, spread_of
 from monitors.detection.imputation import draw_missing
 from monitors.detection.inputs.training import FEWEST_ROWS, TrainingRows, TrainingSet, pieces
@@ -103,7 +103,7 @@ class FarmFit:
         self.blocks: dict[str, HealthyBlocks] = {}
         self.set_aside = 0
 
-    def fit(self) -> Farm | None:
+    def fit(self) -> FarmBaselines | None:
         """None if no turbine has rows enough for a baseline of its own."""
         typical = self._typical_turbines()
         if not typical:
@@ -132,7 +132,7 @@ class FarmFit:
             watch_limits.append(limits)
             if isinstance(baseline.detector, Whitened):
                 detectors.append(baseline.detector)
-        return Farm(
+        return FarmBaselines(
             turbines=tuple(self.blocks),
             rows=np.array(rows),
             shared=replace(shared, watch=replace(shared.watch, limits=np.array(watch_limits))),

@@ -25,7 +25,9 @@ Verdict: TypeAlias = tuple[list[Cause] | None, bool]
 _NO_CHANNEL = np.array([""], dtype=object)
 
 
-class Samples(Struct, frozen=True, eq=False):
+class Comparison(Struct, frozen=True, eq=False):
+    """Rows beside what their baseline expects."""
+
     times: Ints
     prepared: Prepared
     # Of the scored rows only:
@@ -33,6 +35,7 @@ class Samples(Struct, frozen=True, eq=False):
     by_context: Floats  # the watched channels, as the context alone expects them
     expected: Floats  # the same or, with no context, as the other channels do
     widening: Floats
+    start_doubt: Floats | float  # a further factor, while the context's averages are still young
 
 
 class Exceedances(Struct, frozen=True, eq=False):
@@ -46,7 +49,7 @@ class Causes:
     def __init__(
         self,
         model: "DetectionModel",
-        samples: Samples,
+        samples: Comparison,
         spans: Spans,
         states: Sequence[DetectionState],
     ) -> None:
@@ -136,7 +139,10 @@ class Causes:
         )
         explanation = explainer.explain(samples.z[scored], regressors)
         matters = model.matters(
-            observed, explanation.expected, samples.widening[scored], regressors
+            observed,
+            explanation.expected,
+            (samples.widening * samples.start_doubt)[scored],
+            regressors,
         ).tolist()
         verdicts: list[Verdict] = []
         for row, suspects in enumerate(explanation.channels.tolist()):

@@ -7,11 +7,17 @@ from typing import Self
 import numpy as np
 
 from monitors.core.arrays import Floats, Mask, column_quantile
+from monitors.core.memory import Memory
+from monitors.core.spans import Spans
 from monitors.core.units import one_degree
 
 _WARM_DEGREES = 3.0  # °C; less is within what a sensor's calibration or a service visit changes
 _COLD_DEGREES = 20.0  # a cold part is not failing, so only a sensor that is far off is urgent
 _SHARE_OF_RANGE = 0.05  # for any other channel, which is about what 3 °C is to a temperature
+
+# A stream starts with three times those sizes, and the excess halves every 12 samples.
+SETTLED_ROWS = 144
+_START_DOUBTS = np.append(1 + 2 * 0.5 ** (np.arange(SETTLED_ROWS) / 12), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,19 @@ class Urgency:
         too_high = deviations - np.maximum(seasonal, 0) >= self.above * unfamiliar
         too_low = deviations - np.minimum(seasonal, 0) <= -self.below * unfamiliar
         return np.asarray(too_high | too_low)
+
+
+def start_doubt(scored: Mask, spans: Spans, memory: Memory) -> Floats:
+    """A column of factors for the least deviation of each scored row, which falls to 1.
+
+    At a stream's first rows, the model cannot know how the turbine ran in the hours before.
+    """
+    every_row = np.ones((len(scored), 1), dtype=bool)
+    if not len(scored):
+        return np.ones((0, 1))
+    rows_seen = spans.count_since(~every_row, every_row, memory["rows_seen"])
+    memory["rows_seen"] = np.minimum(spans.last(rows_seen), SETTLED_ROWS)
+    return np.asarray(_START_DOUBTS[np.minimum(rows_seen[scored], SETTLED_ROWS)])
 
 
 def degree_sizes(units: Sequence[str]) -> Floats:

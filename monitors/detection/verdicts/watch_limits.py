@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from monitors.core.arrays import Floats, Ints, column_quantile, robust_std
+from monitors.core.arrays import Floats, Ints, Mask, column_quantile, robust_std
 from monitors.detection.imputation import fill_missing, learn_covariance, precision_of
 from monitors.detection.verdicts.watch import BLOCKS, BlockClock, SlowWatch
 
@@ -57,6 +57,7 @@ class WatchPlan:
     degrees: Floats  # 1 °C in each channel's unit, and 0 if it is no temperature
     least: Floats  # the smallest deviation that matters, for the others
     seasonal: Floats
+    compass: Mask  # directions, which follow the weather all the way round and are not watched
     has_context: bool  # without it, temperatures follow the weather for days
 
     def fit(self, turbines: Sequence[HealthyBlocks]) -> SlowWatch:
@@ -87,7 +88,7 @@ class WatchPlan:
         is_temperature = self.degrees > 0
         below = np.where(is_temperature, _COLD * above, above)
         below_others = np.where(is_temperature, np.inf, above_others)
-        return np.array([above, below, above_others, below_others])
+        return np.where(self.compass, np.inf, np.array([above, below, above_others, below_others]))
 
     def _limit(
         self, deviations: Floats, least_std: Floats | float, multiple: float, least_degrees: float

@@ -238,3 +238,11 @@ def test_means_over_longer_periods_make_a_model_that_is_quiet_and_sees():
     assert run(fitted, means_of(batch, 6)).changes == []
     columns["oil_temp"][10 * DAY :] += 8
     assert alarmed_channels(fitted, means_of(batch, 6)) == {"oil_temp"}
+
+
+def test_heat_left_over_from_before_a_stream_began_is_no_alarm():
+    batch, columns = turbine(2, seed=1)
+    columns["bearing_temp"] += 8 * 0.5 ** (np.arange(len(batch)) / 12)
+    results = run(model(), batch)
+    assert results.columns["exceeds"][:12].all()
+    assert results.changes == []

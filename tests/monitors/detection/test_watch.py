@@ -170,3 +170,13 @@ def test_turbines_scored_together_in_any_pieces_give_the_bits_of_each_alone(
         assert alone.columns["watch"].any()
         for column, values in alone.columns.items():
             np.testing.assert_array_equal(together.columns[column], values, column)
+
+
+def test_a_wind_that_turns_for_days_is_no_drift():
+    random = np.random.default_rng(0)
+    prevailing = (250 + 15 * random.normal(size=30 * DAY)) % 360
+    prevailing[::40] = np.linspace(0, 359, len(prevailing[::40]))
+    fitted = fit_detection([turbine(nacelle_direction=prevailing)[0]], settings())
+    turned = 70 + 15 * random.normal(size=6 * DAY)
+    columns = run(fitted, turbine(6, seed=1, nacelle_direction=turned)[0]).columns
+    assert (columns["watch"].any(), columns["alarm"].any()) == (False, False)
