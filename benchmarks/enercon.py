@@ -89,7 +89,7 @@ def measure_bearings() -> tuple[Quiet, list[float]]:
         for month in _STEP_MONTHS:
             onset = parse_time(f"{month}-20")
             near = np.abs(times - onset) < 10 * _DAY
-            columns = run.with_added([bearing], _STEP * (times >= onset), near)
+            columns = run.with_added([bearing], np.where(times >= onset, _STEP, 0.0), near)
             alarmed = times[near][alarm_names(columns, [bearing]) & (times[near] >= onset)]
             delays.append((alarmed[0] - onset) / SECOND if len(alarmed) else np.inf)
     return run.quiet(among=~trained), delays

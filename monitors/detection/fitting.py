@@ -112,7 +112,8 @@ def _with_watch(
     `turbines`' own baselines. Also gives examples to measure the result on."""
     watched = data.preparation.watched
     units = [data.units[name] for name in watched]
-    urgency = Urgency.fit(pooled.rows.readings, units)
+    compass = np.isin(watched, model.angles) & (healthy_range(pooled.rows.readings) > 180)
+    urgency = Urgency.fit(pooled.rows.readings, units, compass)
     season = Season.fit(data.preparation, data.units, pooled.regression, pooled.rows.regressors)
     model = replace(model, urgency=urgency, season=season)
     plan = WatchPlan(
@@ -121,7 +122,7 @@ def _with_watch(
         degrees=degree_sizes(units),
         least=urgency.above,
         seasonal=season.unlearned if season else np.zeros(len(watched)),
-        compass=np.isin(watched, model.angles) & (healthy_range(pooled.rows.readings) > 180),
+        compass=compass,
         has_context=bool(data.preparation.explaining),
     )
     blocks = {"": _blocks(model, pooled)}

@@ -26,8 +26,11 @@ class Urgency:
     below: Floats
 
     @classmethod
-    def fit(cls, healthy: Floats, units: Sequence[str]) -> Self:
+    def fit(cls, healthy: Floats, units: Sequence[str], compass: Mask) -> Self:
+        """A `compass` direction follows the weather, and can be wrong only against another."""
         least = _SHARE_OF_RANGE * healthy_range(healthy)
+        if np.count_nonzero(compass) == 1:
+            least[compass] = np.inf
         degrees = degree_sizes(units)
         return cls(
             np.where(degrees > 0, _WARM_DEGREES * degrees, least),
