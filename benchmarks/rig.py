@@ -22,7 +22,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND, parse_time
 from monitors.core.protocol import Model
-from monitors.detection.baselines.farm import Farm
+from monitors.detection.baselines.farm import FarmBaselines
 from monitors.detection.fitting import fit_detection
 from monitors.detection.model import DetectionModel
 from monitors.detection.settings import Settings
@@ -61,7 +61,7 @@ def farm_model(turbines: int) -> DetectionModel:
     farm, copies = model.farm, np.arange(turbines) % len(healthy)
     if not (farm and farm.shared.watch) or farm.whitenings is None or farm.errors is None:
         raise ValueError("the default model has no baseline or no watch for each turbine")
-    large = Farm(
+    large = FarmBaselines(
         turbines=names,
         rows=farm.rows[copies],
         shared=replace(farm.shared, watch=farm.shared.watch.of_turbines(copies)),
