@@ -103,7 +103,7 @@ def test_the_readme_lists_every_page():
 def test_each_table_of_results_has_its_benchmark():
     from benchmarks.__main__ import PAGE, REPORTS
 
-    tables = re.findall(r"<!-- (\S+) -->\n\|", PAGE.read_text(encoding="utf-8"))
+    tables = re.findall(r"<!-- (?!end )(\S+) -->", PAGE.read_text(encoding="utf-8"))
     assert sorted(tables) == sorted(REPORTS)
 
 
