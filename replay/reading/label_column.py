@@ -10,7 +10,7 @@ from monitors.core.arrays import Ints, runs
 from monitors.core.names import name_key
 from monitors.core.protocol import Event
 from replay.reading.layouts.channels import ChannelChoice
-from replay.reading.layouts.request import LABEL_CHANNEL, Request
+from replay.reading.layouts.request import LABEL_CHANNEL, ReadRequest
 from replay.reading.recording import Source, read_sources
 from replay.selection import Selection
 
@@ -22,7 +22,7 @@ def read_label_column(
 ) -> list[list[Event]]:
     """The events of each recording that `open_recordings` gives."""
     selection = replace(selection, resample=None)
-    request = Request(selection, ChannelChoice(selection, [column]), label_column=column)
+    request = ReadRequest(selection, ChannelChoice(selection, [column]), label_column=column)
     reading = read_sources(sources, request)
     texts = np.array([*request.labels, ""], dtype=object)
     recordings = []

@@ -11,13 +11,13 @@ from replay.reading.formats.sources import Source as Source
 from replay.reading.formats.sources import find_tables
 from replay.reading.layouts.channels import ChannelChoice
 from replay.reading.layouts.collecting import scan_tables
-from replay.reading.layouts.request import Request
+from replay.reading.layouts.request import ReadRequest
 from replay.reading.layouts.scanning import Scan
 from replay.reading.logs import with_event_counts
 from replay.reading.notes import Notes, log_notes
 from replay.reading.rows.disk_rows import DiskRows
 from replay.reading.rows.joining import join
-from replay.reading.rows.streams import Stream, streams_of
+from replay.reading.rows.streams import TurbineRows, streams_of
 from replay.reading.turbine_names import match_turbines, turbine_in
 from replay.selection import Selection, several
 
@@ -31,15 +31,15 @@ class Reading:
 
     place: str
     scans: list[Scan]
-    streams: list[Stream]
+    streams: list[TurbineRows]
     notes: Notes  # on the whole, where each scan has those on its table
 
     def log(self) -> None:
         log_notes([*(found.notes for found in self.scans), self.notes])
 
-    def runs(self) -> list[list[Stream]]:
+    def runs(self) -> list[list[TurbineRows]]:
         """As few groups as hold each turbine's streams apart."""
-        runs: list[list[Stream]] = []
+        runs: list[list[TurbineRows]] = []
         for stream in self.streams:
             earlier = sum(other.turbine == stream.turbine for run in runs for other in run)
             if earlier == len(runs):
@@ -73,7 +73,7 @@ def read_recording(
     return {name: rows[:] for name, rows in open_recording(sources, selection, needed).items()}
 
 
-def read_sources(sources: Sequence[Source], request: Request) -> Reading:
+def read_sources(sources: Sequence[Source], request: ReadRequest) -> Reading:
     """Without `join` and `events`, and with nothing logged yet."""
     tables = find_tables(sources, several(request.selection.sheet))
     if not tables:
@@ -89,7 +89,7 @@ def read_sources(sources: Sequence[Source], request: Request) -> Reading:
 def _recordings(
     sources: Sequence[Source], selection: Selection, needed: Collection[str], only_one: bool
 ) -> list[LazyRecording]:
-    request = Request(selection, ChannelChoice(selection, needed))
+    request = ReadRequest(selection, ChannelChoice(selection, needed))
     reading = read_sources(sources, request)
     joined = [_read_joined(path, reading, request) for path in selection.joined_files()]
     columns = [name for one in (reading, *joined) for found in one.scans for name in found.columns]
@@ -123,7 +123,7 @@ def _require_one_run(reading: Reading) -> None:
         )
 
 
-def _read_joined(path: Path, main: Reading, request: Request) -> Reading:
+def _read_joined(path: Path, main: Reading, request: ReadRequest) -> Reading:
     """Options for the main table's layout apply only if this one cannot be read without them."""
     own = replace(request.selection, sheet=(), rows=None, turbine=None)
     columns = [found.layout.turbine for found in main.scans if found.layout.turbine]
@@ -139,7 +139,7 @@ def _read_joined(path: Path, main: Reading, request: Request) -> Reading:
     return read_sources([path], replace(request, selection=replace(own, turbine_column=None)))
 
 
-def _with_joined(run: list[Stream], joined: list[Reading], selection: Selection) -> Recording:
+def _with_joined(run: list[TurbineRows], joined: list[Reading], selection: Selection) -> Recording:
     partners = [_partners(run, other, picked=selection.turbine is not None) for other in joined]
     recording = {}
     for stream in run:
@@ -152,7 +152,7 @@ def _with_joined(run: list[Stream], joined: list[Reading], selection: Selection)
     }
 
 
-def _partners(run: list[Stream], other: Reading, picked: bool) -> dict[str, DiskRows]:
+def _partners(run: list[TurbineRows], other: Reading, picked: bool) -> dict[str, DiskRows]:
     """Each turbine's rows in a joined table. One that names no turbine, as a mast's, serves all."""
     _require_one_run(other)
     turbines = [stream.turbine for stream in run]

@@ -42,6 +42,11 @@ ONE_TURBINE = {
     "a table of sensors first": lines(
         "No,Name,Gain\n" + "1,Anemometer,0.5\n" * 50 + "\ntime,wind,power", "{t},{w},{p}"
     ),
+    "units left empty": lines("time,wind,power\n,-,-", "{t},{w},{p}"),
+    "tags of one turbine": lines("time,tag,value", "{t},WT1.wind,{w}\n{t},WT1.power,{p}"),
+    "tags with statistics": lines(
+        "time,tag,min,avg,max", "{t},wind,0.5,{w},30.5\n{t},power,0.5,{p},2000.5"
+    ),
     "quoted semicolons": lines("time,wind,power,note", '{t},{w},{p},"a;b;c;d;e"'),
     "bare semicolons": lines("time,wind,power,note", "{t},{w},{p},a;b"),
     "a cell of two lines": lines("time,wind,power,note", '{t},{w},{p},"a\nb"'),
@@ -178,6 +183,11 @@ def test_the_parts_of_one_turbine_are_not_split(names):
     assert list(read(lines(f"time,{names}", "{t},{w},{p},{w},{p}")))[2:] == names.split(",")
 
 
+def test_turbulence_is_no_turbine_and_a_turbines_number_has_no_point():
+    table = read(lines("time,turb,StationId", "{t},{w},7.0"))
+    assert (list(table)[2:], set(table["turbine"])) == (["turb"], {"7"})
+
+
 def test_an_operating_state_is_neither_a_turbine_nor_a_tag():
     rows = [
         f"{t},{'run' if n % 8 < 5 else 'stop'},{p * (n % 8 < 5)}"
@@ -257,14 +267,14 @@ def test_a_stray_byte_leaves_a_utf8_file_its_names(padding, caplog):
 
 @pytest.mark.parametrize("level", [1, 9])
 def test_a_gzip_file_of_repeated_rows_is_refused_before_its_rows_are_read(level, monkeypatch):
-    rows = b"2025-03-13 00:00:00,9.74,1469.0,69.3,60.2\n" * 1_000_000
+    rows = PLAIN.encode().partition(b"\n")[2] * 55_000
     batches = []
     read_lines = opening._read_whole_lines
     monkeypatch.setattr(
         opening, "_read_whole_lines", lambda *a: batches.append(1) or read_lines(*a)
     )
     with pytest.raises(InputError, match=r"over 250 times|repeats the same rows"):
-        read(gzip.compress(b"time,a,b,c,d\n" + rows, level))
+        read(gzip.compress(b"time,a,b\n" + rows, level))
     assert len(batches) < 5  # of 20
 
 

@@ -30,6 +30,14 @@ STATUS = "Start,End,Code,Message\n2025-03-13 01:00,2025-03-13 02:00,7,Hot\n"
 
 FOLDERS = {
     "numbered parts": ({"export1.csv": EARLY, "export2.csv": LATE}, ["export"]),
+    "dates with the year last": (
+        {
+            f"Moor_{n}_{date}.csv": text
+            for n in ("07", "08")
+            for date, text in [("13.03.2025", EARLY), ("03_2025", LATE.lower())]
+        },
+        ["Moor_07", "Moor_08"],
+    ),
     "any names": ({"a.csv": EARLY, "newer.txt": LATE}, None),
     "groups of signals": ({"met.csv": WINDS, "grid.csv": POWERS}, None),
     "a file for each turbine": ({"North.csv": WHOLE, "WT2.csv": WHOLE}, ["North", "WT2"]),
@@ -87,6 +95,12 @@ def test_files_with_other_values_for_the_same_times_are_two_turbines():
     write("data1.csv", WHOLE)
     write("data2.csv", lines("time,wind,power", "{t},{w},1{p}"))
     assert api.read(["data1.csv", "data2.csv"])["turbine"].unique().tolist() == ["data1", "data2"]
+
+
+def test_numbers_that_look_like_months_may_be_turbines():
+    write("f/moor_2025_01.csv", WHOLE)
+    write("f/moor_2025_02.csv", lines("time,wind,power", "{t},{w},1{p}"))
+    assert api.read("f")["turbine"].unique().tolist() == ["moor_2025_01", "moor_2025_02"]
 
 
 def test_the_guess_about_files_is_shown_and_can_be_overridden(caplog):

@@ -16,11 +16,11 @@ from monitors.core.units import unit_of
 from monitors.errors import InputError, listing
 from replay.reading.formats.sources import SeveralSheetsError
 from replay.reading.layouts.channels import ChannelChoice
-from replay.reading.layouts.request import Request
+from replay.reading.layouts.request import ReadRequest
 from replay.reading.layouts.scanning import Scan
 from replay.reading.recording import LazyRecording, Source, read_sources
 from replay.reading.rows.disk_rows import DiskRows
-from replay.reading.rows.streams import Stream
+from replay.reading.rows.streams import TurbineRows
 from replay.selection import Selection
 from windwatch.findings.roles.advice import roles_and_next_command
 from windwatch.findings.roles.choice import find_roles
@@ -31,7 +31,7 @@ _CELLS_KEPT = 2_000_000  # for medians and remarks. A larger recording gives a s
 
 def inspect_sources(sources: Sequence[Source], selection: Selection) -> list[dict[str, Any]]:
     """One entry for each table, or one for them all where they are joined."""
-    request = Request(selection, ChannelChoice(selection, ()))
+    request = ReadRequest(selection, ChannelChoice(selection, ()))
     try:
         reading = read_sources(sources, request)
     except SeveralSheetsError:
@@ -52,7 +52,7 @@ def inspect_sources(sources: Sequence[Source], selection: Selection) -> list[dic
 
 
 def _entry(
-    place: str, scans: list[Scan], streams: list[Stream], arguments: list[str]
+    place: str, scans: list[Scan], streams: list[TurbineRows], arguments: list[str]
 ) -> dict[str, Any]:
     recording = {stream.turbine: stream.rows for stream in streams}
     layout = scans[0].layout

@@ -1,5 +1,6 @@
 """Finding the columns that tell a table's time."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,7 +19,7 @@ from replay.reading.cells.dates import (
 )
 from replay.reading.cells.numbers import plain_numbers
 from replay.reading.cells.shapes import named_as_clock, plain_name
-from replay.reading.cells.table import Piece
+from replay.reading.cells.table import TablePiece
 from replay.reading.turbine_names import names_turbines
 from replay.selection import Selection
 
@@ -48,7 +49,7 @@ class Clock:
         return [name for name in (self.column, *self.parts.values(), self.time_of_day) if name]
 
 
-def find_clock(piece: Piece, selection: Selection) -> Clock | None:
+def find_clock(piece: TablePiece, selection: Selection) -> Clock | None:
     if selection.period and not (selection.time_column or dated_columns(piece)):
         clocks = [name for name in piece.columns if is_time_of_day(piece.first(name))]
         if clocks and "day" not in _named_parts(piece):
@@ -64,7 +65,7 @@ def find_clock(piece: Piece, selection: Selection) -> Clock | None:
     return clock_at(piece, column)
 
 
-def clock_at(piece: Piece, column: str) -> Clock:
+def clock_at(piece: TablePiece, column: str) -> Clock:
     """This column, with those that complete it."""
     first = piece.first(column)
     if is_time_of_day(first):
@@ -73,7 +74,7 @@ def clock_at(piece: Piece, column: str) -> Clock:
         return Clock(None, column, _day_parts(piece, column))
     time_of_day = _time_of_day_column(piece, column)
     if not match_date(first):
-        counts_days = time_of_day and first.isdecimal() and int(first) < 100_000
+        counts_days = time_of_day and _is_count(first)
         return Clock(None, time_of_day, {"day": column}) if counts_days else Clock(column)
     hours = {role: name for role, name in _named_parts(piece).items() if role in ("hour", "minute")}
     if (time_of_day or "hour" in hours) and _holds_days_only(piece, column):
@@ -81,18 +82,18 @@ def clock_at(piece: Piece, column: str) -> Clock:
     return Clock(column)
 
 
-def clock_columns(piece: Piece) -> list[str]:
+def clock_columns(piece: TablePiece) -> list[str]:
     """Columns that tell the time, and so are no channels. The likeliest clock comes first."""
     dated = dated_columns(piece)
     named = [name for name in piece.columns if named_as_clock(name)]
     return list(dict.fromkeys([*(name for name in dated if name in named), *dated, *named]))
 
 
-def dated_columns(piece: Piece) -> list[str]:
+def dated_columns(piece: TablePiece) -> list[str]:
     return [name for name in piece.columns if is_date(piece.first(name))]
 
 
-def _clock_without_dates(piece: Piece) -> Clock | None:
+def _clock_without_dates(piece: TablePiece) -> Clock | None:
     parts = _named_parts(piece)
     time_of_day = _time_of_day_column(piece, next(iter(piece.columns)))
     if time_of_day and (days := _day_parts(piece, time_of_day)):
@@ -104,16 +105,21 @@ def _clock_without_dates(piece: Piece) -> Clock | None:
     return next((Clock(name) for name in piece.columns if _holds_epochs(piece, name)), None)
 
 
-def _named_parts(piece: Piece) -> dict[str, str]:
+def _is_count(cell: str) -> bool:
+    """Of days, hours or years."""
+    return bool(re.fullmatch(r"\d{1,5}([.,]0+)?", cell))
+
+
+def _named_parts(piece: TablePiece) -> dict[str, str]:
     parts: dict[str, str] = {}
     for name in piece.columns:
         for role, spellings in _PART_NAMES.items():
-            if plain_name(name) in spellings and piece.first(name).isdecimal():
+            if plain_name(name) in spellings and _is_count(piece.first(name)):
                 parts.setdefault(role, name)
     return parts
 
 
-def _day_parts(piece: Piece, time_of_day: str) -> dict[str, str]:
+def _day_parts(piece: TablePiece, time_of_day: str) -> dict[str, str]:
     """The columns that give the day beside a clock, by their names or else by their behaviour."""
     named = _named_parts(piece)
     if "day" in named:
@@ -142,13 +148,13 @@ def _day_parts(piece: Piece, time_of_day: str) -> dict[str, str]:
     return {}
 
 
-def _clock_steps(piece: Piece, column: str) -> Ints:
+def _clock_steps(piece: TablePiece, column: str) -> Ints:
     texts, rows = piece.distinct(column)
     times = np.array([clock.time if clock else 0 for clock in map(parse_clock, texts)])
     return np.diff(times[rows])
 
 
-def _time_of_day_column(piece: Piece, date: str) -> str | None:
+def _time_of_day_column(piece: TablePiece, date: str) -> str | None:
     """The first after the date's own column, or else the nearest before it."""
     names = list(piece.columns)
     own = names.index(date)
@@ -158,7 +164,7 @@ def _time_of_day_column(piece: Piece, date: str) -> str | None:
     return None
 
 
-def _holds_days_only(piece: Piece, column: str) -> bool:
+def _holds_days_only(piece: TablePiece, column: str) -> bool:
     for text in piece.distinct(column)[0][:_ROWS_SAMPLED]:
         moment = parse_moment(text, "dmy") or parse_moment(text, "mdy")
         if moment and moment.time % DAY:
@@ -166,7 +172,7 @@ def _holds_days_only(piece: Piece, column: str) -> bool:
     return True
 
 
-def _holds_epochs(piece: Piece, name: str) -> bool:
+def _holds_epochs(piece: TablePiece, name: str) -> bool:
     """Numbers of the size of today's epoch that rise in even steps, as no counter does."""
     numbers = plain_numbers(piece.columns[name][:_ROWS_SAMPLED])
     if numbers is None or not np.all(np.isfinite(numbers) & (numbers >= _EPOCH_YEARS[0])):
@@ -178,7 +184,7 @@ def _holds_epochs(piece: Piece, name: str) -> bool:
     return bool(np.mean(steps == np.median(steps)) > 0.5)
 
 
-def _column_in_format(piece: Piece, time_format: str) -> str:
+def _column_in_format(piece: TablePiece, time_format: str) -> str:
     for name in piece.columns if "%" in time_format else []:
         if not times_in_format([piece.first(name)], time_format).hasnans:
             return name

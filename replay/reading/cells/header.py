@@ -165,7 +165,7 @@ def _describes_columns(cells: list[str], shape: RowShape) -> bool:
     if not shape.has_data or shape.fits(cells):
         return False
     if not has_datum(cells):
-        return any(map(is_word, cells))
+        return shape.date_column is not None or "-" in cells or any(map(is_word, cells))
     if shape.date_column is None or len(cells) < shape.width:
         return False
     return cells[shape.date_column].replace(" ", "").isalpha()

@@ -12,13 +12,14 @@ from pyarrow import compute
 
 from monitors.core.arrays import Floats, Ints
 from monitors.errors import InputError, listing
-from replay.reading.cells.table import Piece
+from replay.reading.cells.table import TablePiece
 from replay.reading.cells.units import common_unit, convert, known_unit
 from replay.reading.formats.blocks import Cells, is_text
 from replay.reading.notes import Notes
 
 BLANKS = {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none"}
 
+_PLAIN_SIGNS = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789")  # noqa: RUF001
 _TRUTHS = {"true": "1", "false": "0"}
 _WITH_COMMA = re.compile(r"[-+−]?[\d. \xa0\u202f]*,[\d,.]+([eE][-+]?\d+)?")
 _WITH_POINT = re.compile(r"[-+−]?[\d,]*\.\d+([eE][-+]?\d+)?")
@@ -34,7 +35,7 @@ _CELLS_TRIED_FIRST = 50  # a decimal point nearly always shows in the first few
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class ParsedCells:
     """One column of one piece."""
 
     values: Floats  # NaN for blanks and words
@@ -46,7 +47,7 @@ class Readings:
 class _Column:
     """The different cells of a column of text, each as its number and its unit."""
 
-    def __init__(self, piece: Piece, name: str) -> None:
+    def __init__(self, piece: TablePiece, name: str) -> None:
         self.piece, self.name = piece, name
         self.plain = plain_numbers(piece.columns[name])
 
@@ -68,13 +69,13 @@ class NumberReader:
     def __init__(self, decimal: str | None) -> None:
         self.decimal = decimal
 
-    def read(self, piece: Piece, names: Collection[str]) -> list[Readings]:
+    def read(self, piece: TablePiece, names: Collection[str]) -> list[ParsedCells]:
         columns = [_Column(piece, name) for name in names]
         texts = [column for column in columns if is_text(piece.columns[column.name])]
         self.decimal = self.decimal or _decimal_mark(texts)
         return [self._readings(column) for column in columns]
 
-    def _readings(self, column: _Column) -> Readings:
+    def _readings(self, column: _Column) -> ParsedCells:
         cells, values = column.piece.columns[column.name], column.plain
         if self.decimal == "comma" and is_text(cells):
             has_points = compute.match_substring(cells, ".").true_count
@@ -82,15 +83,15 @@ class NumberReader:
                 None if has_points else plain_numbers(compute.replace_substring(cells, ",", "."))
             )
         if values is not None:
-            return Readings(values, [])
+            return ParsedCells(values, [])
         texts, units, rows = column.parts
         parsed = [_number(text, self.decimal or "point") for text in texts]
         values = np.array(parsed, dtype=np.float64)[rows]  # None becomes NaN
         unread = np.flatnonzero(np.array([number is None for number in parsed])[rows])
         if not any(units):
-            return Readings(values, [], unread=unread)
+            return ParsedCells(values, [], unread=unread)
         different, places = np.unique(units, return_inverse=True)
-        return Readings(values, different.tolist(), places[rows], unread)
+        return ParsedCells(values, different.tolist(), places[rows], unread)
 
 
 class Numbers:
@@ -111,7 +112,7 @@ class Numbers:
     def decimal(self) -> str | None:
         return self._reader.decimal
 
-    def read(self, piece: Piece) -> Floats:
+    def read(self, piece: TablePiece) -> Floats:
         """With NaN for blanks and words."""
         values = np.empty((len(piece), len(self.names)))
         for position, readings in enumerate(self._reader.read(piece, self.names)):
@@ -136,7 +137,7 @@ class Numbers:
                 )
         return [name for name in self.names if self._unread[name] and name not in self._numeric]
 
-    def _in_one_unit(self, piece: Piece, name: str, readings: Readings) -> Floats:
+    def _in_one_unit(self, piece: TablePiece, name: str, readings: ParsedCells) -> Floats:
         """That of the header, or else the one that suits the first piece with units."""
         if not readings.units:
             return readings.values
@@ -157,7 +158,7 @@ class Numbers:
                 self._notes.add(f"in column {name!r}, values in {unit} are converted to {target}.")
         return values
 
-    def _count_unread(self, piece: Piece, name: str, readings: Readings) -> None:
+    def _count_unread(self, piece: TablePiece, name: str, readings: ParsedCells) -> None:
         if name not in self._numeric and not np.isnan(readings.values).all():
             self._numeric.add(name)
         if readings.unread is None or not len(readings.unread):
@@ -253,7 +254,7 @@ def _shows_point(text: str) -> bool:
 
 
 def _number(cell: str, decimal: str) -> float | None:
-    text = cell.lower().replace("−", "-")
+    text = cell.translate(_PLAIN_SIGNS).lower()
     if text in BLANKS:
         return np.nan
     if _GROUPED[decimal].fullmatch(text):

@@ -1,5 +1,6 @@
 """From blocks of cells to named columns, a piece at a time."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from replay.reading.cells.shapes import (
     filled_width,
     footer_rows,
     is_comment,
+    named_as_clock,
 )
 from replay.reading.cells.units import unit_in_name
 from replay.reading.formats.blocks import (
@@ -39,11 +41,14 @@ from replay.selection import Selection
 
 MOST_COLUMNS = 10_000
 _GAPS = text_cells(["", "-", "--", "NaN", "NaT", "NULL", "null", "None", "N/A", "n/a"])
-_MOST_COPIES = 1000  # of each dated line of a block. No export repeats itself so.
+# A table whose timed lines each come this often is no export, and may unpack to gigabytes.
+_MOST_COPIES = 10
+_LINES_COMPARED = 10_000
+_PADDING = " \t,;|\r\n"  # all that a blank row of a spreadsheet holds
 
 
 @dataclass(frozen=True)
-class Piece:
+class TablePiece:
     """Some rows of a table."""
 
     place: str
@@ -75,9 +80,15 @@ class Piece:
         encoded = self.columns[column].dictionary_encode(null_encoding="encode")
         return as_text(encoded.dictionary).to_pylist(), encoded.indices.to_numpy().astype(np.int64)
 
-    def only(self, rows: Ints) -> "Piece":
+    def names_in(self, column: str) -> tuple[list[str], Ints]:
+        """`distinct`, for turbines and tags: 7.0 is turbine 7, and an é has one spelling."""
+        texts, rows = self.distinct(column)
+        whole = (re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts)
+        return [unicodedata.normalize("NFC", text) for text in whole], rows
+
+    def only(self, rows: Ints) -> "TablePiece":
         columns = {name: cells.take(rows) for name, cells in self.columns.items()}
-        return Piece(self.place, columns, [self.lines[row] for row in rows.tolist()])
+        return TablePiece(self.place, columns, [self.lines[row] for row in rows.tolist()])
 
     def column_named(self, name: str, option: str) -> str:
         (position,) = positions((name,), tuple(self.columns))
@@ -116,13 +127,13 @@ class Table:
         first = self._piece(block, is_last=self._is_short)
         if first is None:
             raise NoRowsError(self.place)
-        self.first: Piece = first
+        self.first: TablePiece = first
 
     @property
     def form(self) -> str:
         return self._content.form
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[TablePiece]:
         yield self.first
         if self._is_short:
             return
@@ -134,14 +145,14 @@ class Table:
                 yield piece
             block = following
 
-    def whole(self) -> Piece:
+    def whole(self) -> TablePiece:
         """All the rows in one piece, as text."""
         pieces = list(self.pieces())
         columns = {
             name: pa.concat_arrays([as_text(piece.columns[name]) for piece in pieces])
             for name in self.first.columns
         }
-        return Piece(self.place, columns, [line for piece in pieces for line in piece.lines])
+        return TablePiece(self.place, columns, [line for piece in pieces for line in piece.lines])
 
     def _find_header(self, block: Block, given_line: int | None) -> Header:
         if (names := self._content.names) is not None:
@@ -179,7 +190,7 @@ class Table:
             for name in self._names
         }
 
-    def _piece(self, block: Block, is_last: bool) -> Piece | None:
+    def _piece(self, block: Block, is_last: bool) -> TablePiece | None:
         """None if the block holds no data."""
         block = block.part(self.header.data_line, block.lines.stop)
         if is_last and (footer := footer_rows(block.last_rows(ROWS_SAMPLED), self._shape)):
@@ -195,19 +206,22 @@ class Table:
         columns = block.columns()
         if columns is not None and self._are_all_data(columns):
             named = {name: cells for name, cells in zip(self._names, columns, strict=False) if name}
-            return Piece(self.place, named, block.lines)
+            return TablePiece(self.place, named, block.lines)
         return self._piece_from_rows(block)
 
     def _refuse_copies(self, block: Block) -> None:
-        if not isinstance(block, TextBlock) or self._shape.date_column is None:
+        if not isinstance(block, TextBlock) or len(block.texts) < _LINES_COMPARED:
             return
-        sample = block.texts[-10 * _MOST_COPIES :]
-        if len(set(sample)) * _MOST_COPIES <= len(sample) and self._shape.fits(
-            next(block.part(block.lines.stop - 1, block.lines.stop).rows(), Row(0, [""])).cells
+        timed = self._shape.date_column is not None or any(map(named_as_clock, self._names))
+        lines = [line for line in block.texts[-_LINES_COMPARED:] if line.strip(_PADDING)]
+        if (
+            timed
+            and len(lines) > _LINES_COMPARED / 2
+            and len(set(lines)) * _MOST_COPIES < len(lines)
         ):
             raise InputError(
-                f"{self.place} repeats the same rows thousands of times before line "
-                f"{block.lines[-1]}, so it is no recording. Export it again."
+                f"{self.place} repeats the same rows over and over before line {block.lines[-1]}, "
+                "so it is no recording. Export it again."
             )
 
     def _are_all_data(self, columns: list[Cells]) -> bool:
@@ -230,7 +244,7 @@ class Table:
             filled = compute.or_(filled, _filled(cells))
         return not filled.false_count
 
-    def _piece_from_rows(self, block: Block) -> Piece | None:
+    def _piece_from_rows(self, block: Block) -> TablePiece | None:
         header = [row.cells for row in self.header.rows]
         rows = [
             row for row in block.rows() if not is_comment(row.cells) and row.cells not in header
@@ -239,7 +253,7 @@ class Table:
             return None
         columns = zip(self._names, zip(*map(self._fitted, rows), strict=True), strict=True)
         named = {name: text_cells(list(map(str.strip, cells))) for name, cells in columns if name}
-        return Piece(self.place, named, [row.line for row in rows])
+        return TablePiece(self.place, named, [row.line for row in rows])
 
     def _fitted(self, row: Row) -> list[str]:
         """A cell for each column."""

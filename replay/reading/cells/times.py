@@ -14,7 +14,7 @@ from replay.reading.cells.clocks import Clock, times_in_format
 from replay.reading.cells.dates import DAY, HOUR, is_date, match_date, parse_clock, parse_moment
 from replay.reading.cells.numbers import NumberReader
 from replay.reading.cells.shapes import plain_name
-from replay.reading.cells.table import Piece
+from replay.reading.cells.table import TablePiece
 from replay.reading.formats.blocks import Cells, as_text, is_text
 from replay.selection import NUMERIC_TIME_FORMATS, Selection
 
@@ -53,7 +53,7 @@ class Times:
     def date_order(self) -> str | None:
         return self._orders[0] if len(self._orders) == 1 else None
 
-    def read(self, piece: Piece) -> Ints:
+    def read(self, piece: TablePiece) -> Ints:
         clock = self._clock
         times = self._read_column(piece, clock.column) if clock.column else self._read_days(piece)
         if clock.time_of_day:
@@ -71,7 +71,7 @@ class Times:
                 "tells. Give `dates='dmy'` or `dates='mdy'`."
             )
 
-    def _read_column(self, piece: Piece, name: str) -> Ints:
+    def _read_column(self, piece: TablePiece, name: str) -> Ints:
         cells, first = piece.columns[name], piece.cell(name, 0)
         if pa.types.is_timestamp(cells.type):
             self._refuse(piece, name, np.asarray(cells.is_null()))
@@ -95,10 +95,12 @@ class Times:
             return _microseconds(moments)
         return None
 
-    def _read_dates(self, piece: Piece, name: str) -> Ints:
+    def _read_dates(self, piece: TablePiece, name: str) -> Ints:
         """Days and times of day each repeat far more than whole cells do, so each is read once."""
         halves = compute.extract_regex(as_text(piece.columns[name]), _DAY_AND_CLOCK)
-        apart = Piece(piece.place, {"day": halves.field(0), "clock": halves.field(1)}, piece.lines)
+        apart = TablePiece(
+            piece.place, {"day": halves.field(0), "clock": halves.field(1)}, piece.lines
+        )
         days = self._read_days_of(piece, name, *apart.distinct("day"))
         texts, rows = apart.distinct("clock")
         clocks = list(map(parse_clock, texts))
@@ -107,7 +109,7 @@ class Times:
         self._require_like_offsets(piece, name, offsets > 0)
         return np.ascontiguousarray(times)
 
-    def _read_days_of(self, piece: Piece, name: str, texts: list[str], rows: Ints) -> Ints:
+    def _read_days_of(self, piece: TablePiece, name: str, texts: list[str], rows: Ints) -> Ints:
         """For each row, its time and whether it has an offset. Rules out an order if it can."""
         _refuse_short_year_first(piece, name, texts)
         first = match_date(texts[0])
@@ -125,7 +127,7 @@ class Times:
             self._doubt = self._doubt or f"{piece.where(name, 0)}: in {piece.cell(name, 0)!r}"
         return np.array(readings[valid[0]], dtype=np.int64)[rows]
 
-    def _require_like_offsets(self, piece: Piece, name: str, has_offset: Mask) -> None:
+    def _require_like_offsets(self, piece: TablePiece, name: str, has_offset: Mask) -> None:
         if self._has_offset is None:
             self._has_offset = bool(has_offset[0])
         if (unlike := has_offset != self._has_offset).any():
@@ -135,14 +137,14 @@ class Times:
                 f"{piece.cell(name, row)!r} shows. Write them all in one way."
             )
 
-    def _read_in_format(self, piece: Piece, name: str, time_format: str) -> Ints:
+    def _read_in_format(self, piece: TablePiece, name: str, time_format: str) -> Ints:
         texts, rows = piece.distinct(name)
         moments = times_in_format(texts, time_format)
         self._refuse(piece, name, np.asarray(moments.isna())[rows])
         self._has_offset = "%z" in time_format.lower()
         return moments.tz_localize(None).as_unit("us").to_numpy().astype(np.int64)[rows]
 
-    def _read_numbers(self, piece: Piece, name: str) -> Ints:
+    def _read_numbers(self, piece: TablePiece, name: str) -> Ints:
         """Seconds, or an epoch in ms, µs or ns."""
         numbers = self._numbers.read(piece, [name])[0].values
         self._refuse(piece, name, ~(np.isfinite(numbers) & (numbers >= 0)))
@@ -161,7 +163,7 @@ class Times:
         self._refuse(piece, name, numbers * unit > _LATEST)
         return np.round(numbers * (unit * SECOND)).astype(np.int64)
 
-    def _read_days(self, piece: Piece) -> Ints:
+    def _read_days(self, piece: TablePiece) -> Ints:
         """With no year, day n is n days after the start of 1970."""
         parts = self._clock.parts
         if "day" not in parts:
@@ -180,19 +182,19 @@ class Times:
         times: Ints = starts.to_numpy("datetime64[us]").astype(np.int64) + (days - 1) * DAY
         return times
 
-    def _count(self, piece: Piece, role: str, most: int) -> Floats:
+    def _count(self, piece: TablePiece, role: str, most: int) -> Floats:
         name = self._clock.parts[role]
         numbers = self._numbers.read(piece, [name])[0].values
         self._refuse(piece, name, ~((numbers >= 0) & (numbers <= most)))
         return numbers
 
-    def _read_time_of_day(self, piece: Piece, name: str) -> Ints:
+    def _read_time_of_day(self, piece: TablePiece, name: str) -> Ints:
         texts, rows = piece.distinct(name)
         moments = [parse_clock(text) if text else None for text in texts]
         self._refuse(piece, name, np.array([moment is None for moment in moments])[rows])
         return np.array([moment.time for moment in moments if moment], dtype=np.int64)[rows]
 
-    def _refuse(self, piece: Piece, name: str, unread: Mask) -> None:
+    def _refuse(self, piece: TablePiece, name: str, unread: Mask) -> None:
         if not unread.any():
             return
         row = int(unread.argmax())
@@ -215,7 +217,7 @@ def _microseconds(moments: Cells) -> Ints:
     return np.array(moments.cast(pa.int64()).to_numpy())
 
 
-def _refuse_short_year_first(piece: Piece, name: str, texts: list[str]) -> None:
+def _refuse_short_year_first(piece: TablePiece, name: str, texts: list[str]) -> None:
     """In 24-03-13, 24-03-14 and so on, the last number changes too often to be the year."""
     first = match_date(texts[0])
     if not first or "first" not in first.groupdict() or len(first["year"]) > 2:
@@ -230,7 +232,7 @@ def _refuse_short_year_first(piece: Piece, name: str, texts: list[str]) -> None:
         )
 
 
-def _refuse_count_of_days(piece: Piece, name: str, numbers: Floats) -> None:
+def _refuse_count_of_days(piece: TablePiece, name: str, numbers: Floats) -> None:
     in_range = _EXCEL_DAYS[0] < numbers.min() and numbers.max() < _EXCEL_DAYS[1]
     if in_range and (np.any(numbers % 1) or "date" in plain_name(name)):
         raise InputError(

@@ -9,7 +9,7 @@ from monitors.errors import InputError, listing
 from replay.reading.cells.clocks import clock_columns, dated_columns, find_clock
 from replay.reading.cells.dates import is_time_of_day
 from replay.reading.cells.shapes import is_word, plain_name
-from replay.reading.cells.table import Piece
+from replay.reading.cells.table import TablePiece
 from replay.reading.layouts.layout import first_named, measured_columns
 from replay.reading.turbine_names import (
     TURBINE_ID,
@@ -61,7 +61,9 @@ class LogColumns:
         return ", ".join(f"{role} in {name!r}" for role, name in roles.items() if name)
 
 
-def find_log_columns(log: Piece, selection: Selection, turbines: Collection[str]) -> LogColumns:
+def find_log_columns(
+    log: TablePiece, selection: Selection, turbines: Collection[str]
+) -> LogColumns:
     """`turbines` are the recording's. A column that holds them names them, whatever its name."""
     given = {
         role: log.column_named(name, "log_column") if name else None
@@ -81,7 +83,9 @@ def find_log_columns(log: Piece, selection: Selection, turbines: Collection[str]
     )
 
 
-def code_column(log: Piece, columns: LogColumns, given: str | None, codes: Collection[str]) -> str:
+def code_column(
+    log: TablePiece, columns: LogColumns, given: str | None, codes: Collection[str]
+) -> str:
     """Of the columns that are named like one, the first that holds any of these codes."""
     if given:
         return log.column_named(given, "code_column")
@@ -100,7 +104,7 @@ def code_column(log: Piece, columns: LogColumns, given: str | None, codes: Colle
     raise InputError(f"{log.place} has {listing(log.columns)}. Name one with `code_column`.")
 
 
-def name_column(log: Piece, columns: LogColumns) -> str | None:
+def name_column(log: TablePiece, columns: LogColumns) -> str | None:
     """The one that says what happened."""
     free = [name for name in _free_columns(log, columns) if not plain_name(name).endswith("id")]
     telling = next((name for name in free if plain_name(name) in _NAME_COLUMNS), None)
@@ -111,7 +115,7 @@ def name_column(log: Piece, columns: LogColumns) -> str | None:
     return free[0]
 
 
-def looks_like_log(table: Piece) -> bool:
+def looks_like_log(table: TablePiece) -> bool:
     """Lines that tell of events in words or codes, with at most one measurement beside them."""
     names = [name for name in table.columns if name not in clock_columns(table)]
     if len(names) > _CELLS_SAMPLED:
@@ -127,7 +131,7 @@ def looks_like_log(table: Piece) -> bool:
     )
 
 
-def _tells_of_events(table: Piece, name: str) -> bool:
+def _tells_of_events(table: TablePiece, name: str) -> bool:
     return _is_code(name) or (is_word(table.first(name)) and not names_turbines(name))
 
 
@@ -135,7 +139,7 @@ def _is_code(name: str) -> bool:
     return any(word in plain_name(name) for word in _CODE_WORDS)
 
 
-def _free_columns(log: Piece, columns: LogColumns) -> list[str]:
+def _free_columns(log: TablePiece, columns: LogColumns) -> list[str]:
     taken = {columns.start, columns.end, columns.turbine, columns.switch, *clock_columns(log)}
     return [
         name
@@ -158,13 +162,13 @@ def _is_end(name: str) -> bool:
     return bool(_words(name) & _END_WORDS) or "结束" in name
 
 
-def _time_columns(log: Piece) -> list[str]:
+def _time_columns(log: TablePiece) -> list[str]:
     """Those of dates, and then those of numbers or blanks whose name is just `end` or the like."""
     bare = [name for name in log.columns if len(_words(name)) == 1 and not is_word(log.first(name))]
     return list(dict.fromkeys([*dated_columns(log), *bare]))
 
 
-def _start_column(log: Piece, selection: Selection) -> str:
+def _start_column(log: TablePiece, selection: Selection) -> str:
     dated = dated_columns(log)
     candidates = [name for name in _time_columns(log) if not _words(name) & _OFFICE_WORDS]
     starts = [name for name in candidates if _is_start(name) and not _is_end(name)]
@@ -180,7 +184,7 @@ def _start_column(log: Piece, selection: Selection) -> str:
     )
 
 
-def _end_column(log: Piece, start: str) -> str | None:
+def _end_column(log: TablePiece, start: str) -> str | None:
     dated = dated_columns(log)
     others = [name for name in _time_columns(log) if name != start]
     others = [name for name in others if not _words(name) & _OFFICE_WORDS]
@@ -199,11 +203,11 @@ def _end_column(log: Piece, start: str) -> str | None:
     return None
 
 
-def _is_duration(log: Piece, name: str) -> bool:
+def _is_duration(log: TablePiece, name: str) -> bool:
     return bool(_words(name) & {"duration", "dauer", "duree", "downtime"}) and bool(log.first(name))
 
 
-def _is_switch(log: Piece, name: str) -> bool:
+def _is_switch(log: TablePiece, name: str) -> bool:
     cells = {text.lower() for text in log.distinct(name)[0]}
     return (
         bool(cells & COMING)
@@ -216,13 +220,13 @@ def is_going(cell: str) -> bool:
     return cell.lower() in _END_WORDS
 
 
-def _is_severity(log: Piece, name: str) -> bool:
+def _is_severity(log: TablePiece, name: str) -> bool:
     cells = {text.lower() for text in log.distinct(name)[0]}
     return bool(cells & (INFORMATIONAL - {"normal"})) and len(cells & _SEVERITIES) >= len(cells) / 2
 
 
 def _turbine_column(
-    log: Piece, columns: list[str], selection: Selection, turbines: Collection[str]
+    log: TablePiece, columns: list[str], selection: Selection, turbines: Collection[str]
 ) -> str | None:
     """First one that holds the recording's turbines, and then one that seems to hold others."""
     given = selection.turbine_column

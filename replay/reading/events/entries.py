@@ -13,7 +13,7 @@ from monitors.errors import InputError, listing
 from replay.reading.cells.clocks import Clock, clock_at
 from replay.reading.cells.dates import DAY, is_time_of_day
 from replay.reading.cells.numbers import BLANKS
-from replay.reading.cells.table import Piece, Table
+from replay.reading.cells.table import Table, TablePiece
 from replay.reading.cells.times import AmbiguousDatesError, Times
 from replay.reading.cells.zones import choose_zone, local_to_utc
 from replay.reading.events.columns import (
@@ -39,7 +39,7 @@ _DURATION_UNITS = {
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    cells: Piece
+    cells: TablePiece
     columns: LogColumns
     notes: Notes
     turbines: list[str | None]  # None for every turbine
@@ -115,7 +115,7 @@ def _only_turbine(
 
 
 def _starts_and_ends(
-    table: Table, cells: Piece, columns: LogColumns, selection: Selection
+    table: Table, cells: TablePiece, columns: LogColumns, selection: Selection
 ) -> tuple[list[int], list[int | None] | None]:
     """The end's dates may settle whether the start's have the day first, and the reverse."""
     try:
@@ -139,7 +139,7 @@ def _starts_and_ends(
 
 
 def _read_interval(
-    table: Table, cells: Piece, columns: LogColumns, selection: Selection
+    table: Table, cells: TablePiece, columns: LogColumns, selection: Selection
 ) -> tuple[list[int], list[int | None] | None]:
     start_clock = clock_at(cells, columns.start)
     starts = _times(table, cells, start_clock, selection)
@@ -166,7 +166,12 @@ def _read_interval(
 
 
 def _end_times(
-    table: Table, cells: Piece, column: str, start_clock: Clock, starts: Ints, selection: Selection
+    table: Table,
+    cells: TablePiece,
+    column: str,
+    start_clock: Clock,
+    starts: Ints,
+    selection: Selection,
 ) -> Ints:
     if is_time_of_day(cells.first(column)):  # on the start's day, or else on the next
         ends = _times(table, cells, replace(start_clock, time_of_day=column), selection)
@@ -179,7 +184,7 @@ def _end_times(
     return ends
 
 
-def _times(table: Table, cells: Piece, clock: Clock, selection: Selection) -> Ints:
+def _times(table: Table, cells: TablePiece, clock: Clock, selection: Selection) -> Ints:
     """A log is read with the `dates` and `timezone` of its recording."""
     reader = Times(clock, selection)
     times = reader.read(cells)
@@ -190,7 +195,7 @@ def _times(table: Table, cells: Piece, clock: Clock, selection: Selection) -> In
     return local_to_utc(table.place, times, zone) if zone else times
 
 
-def _durations(cells: Piece, column: str, notes: Notes) -> list[int | None] | None:
+def _durations(cells: TablePiece, column: str, notes: Notes) -> list[int | None] | None:
     """None for the column if it does not say what it counts."""
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).lower())
     unit = next((_DURATION_UNITS[word] for word in words if word in _DURATION_UNITS), None)

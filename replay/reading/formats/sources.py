@@ -152,9 +152,9 @@ def _sheet_tables(
         place = f"{file}, sheet {sheet!r}"
         if globs or len(sheets) > 1:
             return StoredTable(
-                place, sheet, lambda *_: workbooks.Sheet(file, sheet), (*folders, name)
+                place, sheet, lambda *_: workbooks.Worksheet(file, sheet), (*folders, name)
             )
-        return StoredTable(place, name, lambda *_: workbooks.Sheet(file, sheet), folders)
+        return StoredTable(place, name, lambda *_: workbooks.Worksheet(file, sheet), folders)
 
     return [table(sheet) for sheet in _choose(file.path, sheets, globs, "sheets")]
 

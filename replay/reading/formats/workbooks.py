@@ -36,7 +36,7 @@ def check_workbook(path: Path, archive: zipfile.ZipFile) -> None:
             )
 
 
-class Sheet:
+class Worksheet:
     form = "workbook"
     names = None
 

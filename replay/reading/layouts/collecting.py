@@ -9,12 +9,12 @@ from replay.reading.cells.times import AmbiguousDatesError
 from replay.reading.events.columns import looks_like_log
 from replay.reading.formats.blocks import NoRowsError
 from replay.reading.formats.sources import StoredTable
-from replay.reading.layouts.request import Request
+from replay.reading.layouts.request import ReadRequest
 from replay.reading.layouts.scanning import Scan, scan
 from replay.reading.notes import Notes
 
 
-def scan_tables(tables: Sequence[StoredTable], request: Request, notes: Notes) -> list[Scan]:
+def scan_tables(tables: Sequence[StoredTable], request: ReadRequest, notes: Notes) -> list[Scan]:
     """In their order. A folder or an archive may also hold logs, lists and empty files."""
     scanner = _Scanner(request)
     logs, empty = [], []
@@ -51,7 +51,7 @@ def scan_tables(tables: Sequence[StoredTable], request: Request, notes: Notes) -
 class _Scanner:
     """Dates that one file leaves open, as any from the 1st to the 12th do, another may settle."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ReadRequest) -> None:
         self._request = request
         self._doubts: dict[StoredTable, AmbiguousDatesError] = {}
         self.scans: list[Scan] = []

@@ -1,5 +1,6 @@
 """What each column of a table is for, as far as the options and the columns' names tell."""
 
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ from monitors.core.arrays import Floats
 from replay.reading.cells.clocks import Clock, clock_columns, find_clock
 from replay.reading.cells.numbers import plain_numbers
 from replay.reading.cells.shapes import is_datum, plain_name
-from replay.reading.cells.table import Piece
+from replay.reading.cells.table import TablePiece
 from replay.reading.cells.units import known_unit
 from replay.reading.layouts.channels import ChannelChoice
 from replay.reading.turbine_names import TURBINE_ID, names_turbines
@@ -35,7 +36,10 @@ _QUALITY_NAMES = (
     *("opcquality", "quality", "qualitycode", "qualityflag", "dataquality", "dataintegrity"),
     *("qualität", "statuscode", "questionable", "isgood", "good", "valid", "status", "flag", "q"),
 )
+_MEANS = ("avg", "average", "mean", "avgvalue", "valueavg")
+_SIDE_VALUE = re.compile(r"value|^(min(imum)?|max(imum)?|std(dev)?|count)$")
 _UNIT_NAMES = ("unit", "units", "uom", "engunits", "engineeringunits", "einheit")
+_FRACTION_OR_NEGATIVE = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|-\d+")
 _CELLS_SAMPLED = 200
 _MOST_FLAGS = 8  # so few different whole numbers are flags, however short the table
 
@@ -61,13 +65,16 @@ class Layout:
     turbine: str | None = None
     long: LongColumns | None = None
 
-    def other_columns(self, piece: Piece) -> list[str]:
+    def other_columns(self, piece: TablePiece) -> list[str]:
         taken = {*self.time_columns, self.turbine, *(self.long.columns if self.long else [])}
         return [name for name in piece.columns if name not in taken]
 
 
 def layout_by_names(
-    piece: Piece, selection: Selection, choice: ChannelChoice, turbine_columns: Collection[str] = ()
+    piece: TablePiece,
+    selection: Selection,
+    choice: ChannelChoice,
+    turbine_columns: Collection[str] = (),
 ) -> Layout:
     """`turbine_columns` named the turbine in other tables of the recording."""
     given = [piece.column_named(name, "long") for name in selection.long_columns()]
@@ -85,17 +92,19 @@ def layout_by_names(
         quality = given[2] if len(given) > 2 else None
         unit = _unit_column(piece, others)
         return replace(layout, long=LongColumns((given[0],), given[1], quality, unit))
-    return replace(layout, long=_long_by_names(piece, layout)) if clock else layout
+    return replace(layout, long=_long_by_names(piece, layout, choice)) if clock else layout
 
 
-def long_columns(piece: Piece, layout: Layout, names: tuple[str, ...], value: str) -> LongColumns:
+def long_columns(
+    piece: TablePiece, layout: Layout, names: tuple[str, ...], value: str
+) -> LongColumns:
     """With the columns of quality and of units that stand beside these."""
     others = [name for name in layout.other_columns(piece) if name not in (*names, value)]
     quality = first_named(others, _QUALITY_NAMES) or _column_of_flags(piece, others)
     return LongColumns(names, value, quality, _unit_column(piece, others))
 
 
-def measured_columns(piece: Piece, names: Iterable[str]) -> list[str]:
+def measured_columns(piece: TablePiece, names: Iterable[str]) -> list[str]:
     """Those whose numbers have fractions or many values, unlike flags and serial numbers."""
     measured = []
     for name in names:
@@ -116,18 +125,25 @@ def _are_measurements(values: Floats) -> bool:
     return len(np.unique(values)) > max(len(values) ** 0.5, _MOST_FLAGS) and not counts_rows
 
 
+def may_be_key(piece: TablePiece, name: str) -> bool:
+    """Names or whole numbers, as of turbines and tags."""
+    return not any(map(_FRACTION_OR_NEGATIVE.fullmatch, piece.distinct(name)[0]))
+
+
 def first_named(columns: Iterable[str], spellings: Iterable[str]) -> str | None:
     by_spelling = {plain_name(name): name for name in reversed(list(columns))}
     return next((by_spelling[name] for name in spellings if name in by_spelling), None)
 
 
 def _turbine_column(
-    piece: Piece, columns: list[str], choice: ChannelChoice, known: Collection[str]
+    piece: TablePiece, columns: list[str], choice: ChannelChoice, known: Collection[str]
 ) -> str | None:
     """By its name, or else because its cells are all like WTG07."""
     columns = [name for name in columns if not choice.is_dropped(name)]
     named = [name for name in columns if name in known or names_turbines(name)]
-    if named := [name for name in named if piece.first(name) and not choice.is_needed(name)]:
+    named = [name for name in named if piece.first(name) and not choice.is_needed(name)]
+    # `turb` may be the turbulence.
+    if named := [name for name in named if "turbine" in name.lower() or may_be_key(piece, name)]:
         return next((name for name in named if "turbine" in name.lower()), named[0])
     for name in columns:
         likely = TURBINE_ID.fullmatch(piece.first(name)) and not choice.is_needed(name)
@@ -136,12 +152,12 @@ def _turbine_column(
     return None
 
 
-def _long_by_names(piece: Piece, layout: Layout) -> LongColumns | None:
-    others = layout.other_columns(piece)
-    tag, value = first_named(others, TAG_NAMES), first_named(others, VALUE_NAMES)
+def _long_by_names(piece: TablePiece, layout: Layout, choice: ChannelChoice) -> LongColumns | None:
+    others = [name for name in layout.other_columns(piece) if not choice.is_dropped(name)]
+    tag, value = first_named(others, TAG_NAMES), first_named(others, (*VALUE_NAMES, *_MEANS))
     if tag is None or value is None:
         return None
-    rest = [name for name in others if name != tag and "value" not in name.lower()]
+    rest = [name for name in others if name != tag and not _SIDE_VALUE.search(plain_name(name))]
     measured = [name for name in measured_columns(piece, rest) if not _is_serial_number(name)]
     return None if set(measured) - {value} else long_columns(piece, layout, (tag,), value)
 
@@ -150,7 +166,7 @@ def _is_serial_number(name: str) -> bool:
     return plain_name(name) == "table" or plain_name(name).endswith("id")
 
 
-def _unit_column(piece: Piece, columns: list[str]) -> str | None:
+def _unit_column(piece: TablePiece, columns: list[str]) -> str | None:
     """A column called `unit` may as well hold the turbine."""
     for name in columns:
         texts = [text for text in piece.distinct(name)[0][:_CELLS_SAMPLED] if text]
@@ -162,7 +178,7 @@ def _unit_column(piece: Piece, columns: list[str]) -> str | None:
     return None
 
 
-def _column_of_flags(piece: Piece, columns: list[str]) -> str | None:
+def _column_of_flags(piece: TablePiece, columns: list[str]) -> str | None:
     """One that mostly says Good, or OPC's 192."""
     for name in columns:
         texts, rows = piece.distinct(name)

@@ -12,7 +12,7 @@ from replay.reading.turbine_names import TURBINE_ID
 
 _SEPARATORS = " _-./\\:|;"
 _SEPARATOR = re.compile(f"[{re.escape(_SEPARATORS)}]+")
-_COLUMN_NUMBER = re.compile(r"\s*\((\d+)\)$")
+_COLUMN_NUMBER = re.compile(r"\s*[(\uff08](\d+)[)\uff09]$")
 _POWER_WORDS = {"power", "pwr", "p", "kw", "leistung", "patv", "puissance", "potencia"}
 _STATISTICS = {"avg", "ava", "average", "mean", "min", "max", "std", "stddev", "sd", "dev"}
 _MOST_PREFIX_WORDS = 4
@@ -62,7 +62,9 @@ def split_by_turbine(names: Sequence[str], wanted: bool | None, notes: Notes) ->
     elif wanted or (_covers(by_prefix, names) and _has_wind_and_power(by_prefix)):
         split = by_prefix
     else:
-        if _covers(by_prefix, names) and _may_be_turbines(by_prefix):
+        if len(by_id.turbines) == 1 and len(by_id.pairs) == len(names) > 1:
+            notes.add(f"to take {by_id.turbines[0]!r} off the names, give `turbine_prefix=True`.")
+        elif _covers(by_prefix, names) and _may_be_turbines(by_prefix):
             notes.warn(
                 f"the same channels come under {listing(by_prefix.turbines, 3)}. If those are "
                 "turbines, give `turbine_prefix=True`."

@@ -9,20 +9,22 @@ import numpy as np
 from monitors.core.arrays import Ints, Mask
 from monitors.core.clock import SECOND, parse_duration
 from monitors.errors import InputError
-from replay.reading.cells.table import Piece, Table
+from replay.reading.cells.table import Table, TablePiece
 from replay.reading.cells.times import Times
 from replay.reading.cells.zones import choose_zone, in_utc
 from replay.reading.layouts.channels import ChannelChoice
+from replay.reading.layouts.layout import Layout
 from replay.reading.layouts.prefixes import Split, split_by_turbine
 from replay.reading.notes import Notes
 from replay.reading.rows.disk_rows import DiskRows, Spool
+from replay.reading.turbine_names import turbine_in
 from replay.selection import USUAL_PERIOD, Selection
 
 LABEL_CHANNEL = "\0label"  # no column can be called so
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
     selection: Selection
     choice: ChannelChoice
     spool: Spool = field(default_factory=Spool)
@@ -36,14 +38,23 @@ class Request:
         after = first_row + count if chosen.stop is None else chosen.stop
         return np.asarray((numbers >= (chosen.start or 0)) & (numbers < after))
 
-    def split(self, names: list[str], turbine_column: str | None, notes: Notes) -> Split | None:
+    def split(self, names: list[str], layout: Layout, notes: Notes) -> Split | None:
         """Where the names hold the turbines, and no column does."""
         wanted = self.selection.turbine_prefix
-        if wanted is None:
-            trial = split_by_turbine(names, None, Notes(notes.place))
-            channels = list(map(trial.channel, names)) if trial else names
-            if turbine_column or self.choice.asks_for_whole(names, channels):
-                return None
+        if wanted and layout.turbine:
+            raise InputError(
+                f"{notes.place} names its turbines in column {layout.turbine!r}. Leave out "
+                f"`turbine_prefix`, or give `drop={layout.turbine!r}`."
+            )
+        if wanted is not None:
+            return split_by_turbine(names, wanted, notes)
+        if layout.turbine:
+            return None
+        if layout.long and _are_of_one_turbine(names):
+            wanted = True
+        trial = split_by_turbine(names, wanted, Notes(notes.place))
+        if trial and self.choice.asks_for_whole(names, list(map(trial.channel, names))):
+            return None
         return split_by_turbine(names, wanted, notes)
 
 
@@ -85,15 +96,20 @@ class TableClock:
         return in_utc(written, self._zone, self._notes) if self._times.naive else written
 
 
-def numbered(piece: Piece, column: str | None, numbers: dict[str, int]) -> Ints:
+def _are_of_one_turbine(tags: list[str]) -> bool:
+    turbines = set(map(turbine_in, tags))
+    return len(turbines) == 1 and None not in turbines and turbines != set(tags)
+
+
+def numbered(piece: TablePiece, column: str | None, numbers: dict[str, int]) -> Ints:
     """Each cell as its text's number in `numbers`, to which new ones are added."""
     if column is None:
         return np.full(len(piece), numbers.setdefault("", len(numbers)))
-    texts, rows = piece.distinct(column)
+    texts, rows = piece.names_in(column)
     return np.array([numbers.setdefault(text, len(numbers)) for text in texts])[rows]
 
 
-def require_filled(piece: Piece, column: str | None, what: str) -> None:
+def require_filled(piece: TablePiece, column: str | None, what: str) -> None:
     if column is not None:
         texts, rows = piece.distinct(column)
         if "" in texts:

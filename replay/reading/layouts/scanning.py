@@ -7,11 +7,12 @@ from replay.reading.cells.table import Table
 from replay.reading.cells.times import MonthComesFirstError, Times
 from replay.reading.formats.sources import StoredTable
 from replay.reading.layouts.layout import Layout, layout_by_names
-from replay.reading.layouts.long import read_long
-from replay.reading.layouts.request import Contents, Mixture, Request
+from replay.reading.layouts.long.pivoting import read_long
+from replay.reading.layouts.request import Contents, Mixture, ReadRequest
 from replay.reading.layouts.survey import MANY_REPEATS, survey, value_column
 from replay.reading.layouts.wide import read_wide
 from replay.reading.notes import Notes
+from replay.selection import USUAL_PERIOD
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Scan:
     date_order: str | None  # dmy or mdy, if its dates have shown which
 
 
-def scan(stored: StoredTable, table: Table, request: Request) -> Scan:
+def scan(stored: StoredTable, table: Table, request: ReadRequest) -> Scan:
     try:
         return _scan(stored, table, request)
     except MonthComesFirstError:
@@ -36,7 +37,7 @@ def scan(stored: StoredTable, table: Table, request: Request) -> Scan:
         return _scan(stored, table, replace(request, selection=month_first))
 
 
-def _scan(stored: StoredTable, table: Table, request: Request) -> Scan:
+def _scan(stored: StoredTable, table: Table, request: ReadRequest) -> Scan:
     """The columns' behaviour is surveyed only where their names leave a doubt."""
     selection = request.selection
     layout = layout_by_names(table.first, selection, request.choice, request.turbine_columns)
@@ -67,7 +68,7 @@ def _scan(stored: StoredTable, table: Table, request: Request) -> Scan:
     )
 
 
-def _surveyed(table: Table, layout: Layout, request: Request, since: int | None) -> Layout:
+def _surveyed(table: Table, layout: Layout, request: ReadRequest, since: int | None) -> Layout:
     choice = request.choice
     candidates = [
         name
@@ -77,7 +78,7 @@ def _surveyed(table: Table, layout: Layout, request: Request, since: int | None)
     return survey(table, layout, request.selection, candidates, since)
 
 
-def _read(table: Table, layout: Layout, request: Request) -> tuple[Contents, Times | None]:
+def _read(table: Table, layout: Layout, request: ReadRequest) -> tuple[Contents, Times | None]:
     times = Times(layout.clock, request.selection) if layout.clock else None
     if layout.long:
         contents = read_long(table, layout, layout.long, times, request)
@@ -104,10 +105,14 @@ def _refuse_mixture(place: str, mixture: Mixture, layout: Layout) -> None:
     )
 
 
-def _note_layout(table: Table, layout: Layout, contents: Contents, request: Request) -> None:
+def _note_layout(table: Table, layout: Layout, contents: Contents, request: ReadRequest) -> None:
     notes, clock = table.notes, layout.clock
     if table.header.names is None:
         notes.add(f"it has no header. Its columns are called 1 to {len(table.first.columns)}.")
+    if clock is None and request.selection.period is None:
+        notes.add(
+            f"it has no time, so rows are {USUAL_PERIOD} apart. See `time_column` and `period`."
+        )
     if clock and clock.column is None and "year" not in clock.parts:
         notes.add(
             f"the time is from {listing(clock.columns)}, which give no year. Days are counted from "

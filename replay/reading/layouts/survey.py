@@ -3,7 +3,6 @@
 Such a column has few values, and under each of them the times stop repeating.
 """
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -14,7 +13,7 @@ from monitors.core.arrays import Floats, Ints
 from monitors.errors import InputError, listing
 from replay.reading.cells.numbers import BLANKS, NumberReader
 from replay.reading.cells.shapes import plain_name
-from replay.reading.cells.table import Piece, Table
+from replay.reading.cells.table import Table, TablePiece
 from replay.reading.cells.times import Times
 from replay.reading.layouts.layout import (
     TAG_NAMES,
@@ -22,6 +21,7 @@ from replay.reading.layouts.layout import (
     Layout,
     first_named,
     long_columns,
+    may_be_key,
     measured_columns,
 )
 from replay.reading.turbine_names import looks_like_turbine, may_name_turbines
@@ -68,7 +68,7 @@ class _Sample:
         return [self.texts[column][code] for code in np.unique(self.codes[column])]
 
 
-def value_column(piece: Piece, layout: Layout) -> str | None:
+def value_column(piece: TablePiece, layout: Layout) -> str | None:
     """The only column of measurements, in a table so narrow that it may have one reading a line."""
     if layout.long:
         return layout.long.value
@@ -88,7 +88,7 @@ def survey(
     """The layout, with those candidates in it that explain the order of the times."""
     value = value_column(table.first, layout)
     known = [*filter(None, [layout.turbine]), *(layout.long.names if layout.long else [])]
-    candidates = [name for name in candidates if name != value and _may_be_key(table.first, name)]
+    candidates = [name for name in candidates if name != value and _is_candidate(table.first, name)]
     if not candidates or layout.clock is None:
         return layout
     columns = [*known, *candidates]
@@ -102,12 +102,10 @@ def survey(
     return _with_keys(table, layout, sample, keys, value) if keys else layout
 
 
-def _may_be_key(piece: Piece, name: str) -> bool:
-    """Names or whole numbers, with none missing."""
+def _is_candidate(piece: TablePiece, name: str) -> bool:
     texts = piece.distinct(name)[0]
-    if len(texts) > _MOST_VALUES or not BLANKS.isdisjoint(map(str.lower, texts)):
-        return False
-    return not any(re.fullmatch(r"[-+]?\d*[.,]\d*[1-9]\d*|-\d+", text) for text in texts)
+    complete = BLANKS.isdisjoint(map(str.lower, texts))
+    return complete and len(texts) <= _MOST_VALUES and may_be_key(piece, name)
 
 
 def _take_sample(

@@ -15,7 +15,7 @@ from replay.reading.layouts.request import (
     LABEL_CHANNEL,
     Contents,
     Mixture,
-    Request,
+    ReadRequest,
     TableClock,
     numbered,
     require_filled,
@@ -26,10 +26,10 @@ from replay.reading.rows.disk_rows import DiskRows, firsts_of
 from replay.reading.rows.merging import count_repeats, merge
 
 
-def read_wide(table: Table, layout: Layout, times: Times | None, request: Request) -> Contents:
+def read_wide(table: Table, layout: Layout, times: Times | None, request: ReadRequest) -> Contents:
     """One pass, which leaves the numbers on disk and the times in memory."""
     names = layout.other_columns(table.first)
-    split = request.split(names, layout.turbine, table.notes) or Split({})
+    split = request.split(names, layout, table.notes) or Split({})
     chosen = request.choice.choose(list(dict.fromkeys(map(split.channel, names))), table.place)
     channels = {
         name: chosen[split.channel(name)] for name in names if split.channel(name) in chosen
@@ -69,7 +69,7 @@ def _spool_rows(
     times: Times | None,
     numbers: Numbers,
     owners: dict[str, int],
-    request: Request,
+    request: ReadRequest,
 ) -> tuple[Ints, Ints, Ints]:
     """Each row's time as written, its start in the spool, and its turbine's number in `owners`."""
     label = request.label_column and table.first.column_named(request.label_column, "label_column")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeVar
 
-import numpy as np
+import pandas as pd
 
 from monitors.core.batch import usual_period
 from monitors.core.clock import SECOND
@@ -24,7 +24,9 @@ _MONTH_NAME = (
 _PAGE = r"(?<![a-z])(?:part|page|week|kw|q)[ _-]?\d+(?![a-z\d])|\(\d+\)"
 _PERIOD_WORDS = re.compile(rf"{_MONTH_NAME}|{_PAGE}", re.IGNORECASE)
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_.T ]?\d\d){0,5}Z?(?!\d)")
+_YEAR_LAST = re.compile(r"(?<!\d)(\d\d)(?:[-_.](\d\d))?[-_.]((?:19|20)\d\d)(?![-_.]?\d)")
 _SEPARATORS = " _-."
+_LONGEST_MONTH = pd.Timedelta(days=32)
 _ROWS_AT_A_SEAM = 2  # exports often hold the row at midnight twice, once cut short
 
 
@@ -53,6 +55,10 @@ def turbine_groups(parts: Sequence[Part], per_file: bool) -> list[tuple[str, lis
         [part for part in unnamed if part not in apart],
         lambda part: _name_from_file(part, paths[part]),
     )
+    for name, members in list(by_name.items()):
+        # What looked like a date in their names must have been the turbines' numbers.
+        if not members[0].stated_name and len(separate_runs(members)) > 1:
+            apart += by_name.pop(name)
     for name, members in _join_series(by_name).items():
         groups.setdefault(name, []).extend(members)
     return [*groups.items(), *((_own_name(part, paths, apart), [part]) for part in apart)]
@@ -115,14 +121,24 @@ def _name_from_file(part: Part, path: tuple[str, ...]) -> str:
 
 def _without_period(name: str, part: Part) -> str:
     """A number is taken for a year only if the rows are from about that year."""
-    span = part.rows.times[[0, -1]].astype("datetime64[us]").astype("datetime64[Y]")
-    first, last = (1970 + span.astype(np.int64)).tolist()
+    first, last = pd.to_datetime(part.rows.times[[0, -1]], unit="us")
 
-    def unless_of_the_rows(date: re.Match[str]) -> str:
+    def unless_year_first(date: re.Match[str]) -> str:
         slack = 0 if date[0] == date[1] else 1  # a whole date may be the day after the last row
-        return "" if first - slack <= int(date[1]) <= last + slack else date[0]
+        return "" if first.year - slack <= int(date[1]) <= last.year + slack else date[0]
 
-    shorter = _PERIOD_WORDS.sub("", _DATE.sub(unless_of_the_rows, name))
+    def unless_year_last(date: re.Match[str]) -> str:
+        """In `Moor_03_2025`, 03 is the month if the rows are of March, and else the turbine."""
+        middle = first + (last - first) / 2
+        if last - first > _LONGEST_MONTH or int(date[3]) != middle.year:
+            return date[0]
+        numbers = [int(number) for number in date.group(1, 2) if number]
+        if sorted(numbers) == sorted([first.day, first.month]) or numbers == [middle.month]:
+            return ""
+        return date[1] if numbers[1:] == [middle.month] else date[0]
+
+    dateless = _DATE.sub(unless_year_first, _YEAR_LAST.sub(unless_year_last, name))
+    shorter = _PERIOD_WORDS.sub("", dateless)
     if shorter == name:
         return name
     return re.sub(f"([{re.escape(_SEPARATORS)}])[{re.escape(_SEPARATORS)}]+", r"\1", shorter).strip(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from monitors.core.batch import usual_period
 from monitors.core.clock import format_time
 from monitors.errors import InputError, listing
-from replay.reading.layouts.long import UNEVEN, uneven_times_advice
+from replay.reading.layouts.long.pivoting import UNEVEN, uneven_times_advice
 from replay.reading.layouts.scanning import Scan
 from replay.reading.notes import Notes
 from replay.reading.rows.disk_rows import DiskRows
@@ -18,14 +18,14 @@ from replay.selection import Selection
 
 
 @dataclass(frozen=True)
-class Stream:
+class TurbineRows:
     turbine: str
     rows: DiskRows
     places: list[str]  # of its tables
     own_name: str | None  # what its tables call the turbine, if they name it at all
 
 
-def streams_of(scans: Sequence[Scan], selection: Selection, notes: Notes) -> list[Stream]:
+def streams_of(scans: Sequence[Scan], selection: Selection, notes: Notes) -> list[TurbineRows]:
     """In order of name. A turbine has several only where its tables cannot be joined."""
     parts = [part for found in scans for part in _parts(found)]
     if not parts:
@@ -87,7 +87,7 @@ def _picked(
     raise InputError(f"{place} has no turbine {name!r}. It has {listing(turbines)}.")
 
 
-def _stream(turbine: str, parts: list[Part], selection: Selection, notes: Notes) -> Stream:
+def _stream(turbine: str, parts: list[Part], selection: Selection, notes: Notes) -> TurbineRows:
     tables = [part.rows for part in parts if part.rows.channels] or [parts[0].rows]
     rows = tables[0] if len(tables) == 1 else merge(tables, notes)
     if (period := selection.resample_period()) and rows.channels:
@@ -95,7 +95,7 @@ def _stream(turbine: str, parts: list[Part], selection: Selection, notes: Notes)
     elif len(tables) > 1:
         _check_seams(turbine, tables, rows, notes)
     own_name = parts[0].name if parts[0].named else parts[0].stated_name
-    return Stream(turbine, rows, [part.place for part in parts], own_name)
+    return TurbineRows(turbine, rows, [part.place for part in parts], own_name)
 
 
 def _check_seams(turbine: str, tables: list[DiskRows], merged: DiskRows, notes: Notes) -> None:

@@ -18,10 +18,10 @@ from replay.reading.cells.table import Table
 from replay.reading.cells.times import Times
 from replay.reading.cells.units import common_unit, convert, unit_in_name
 from replay.reading.layouts.layout import Layout, LongColumns
+from replay.reading.layouts.long.quality import good_flags
+from replay.reading.layouts.long.tag_store import Tag, TagStore
 from replay.reading.layouts.prefixes import Split
-from replay.reading.layouts.quality import good_flags
-from replay.reading.layouts.request import Contents, Mixture, Request, TableClock
-from replay.reading.layouts.series import Series, SeriesStore
+from replay.reading.layouts.request import Contents, Mixture, ReadRequest, TableClock
 from replay.reading.layouts.survey import FEW_REPEATS
 from replay.reading.rows.disk_rows import (
     DiskRows,
@@ -49,13 +49,13 @@ class _Column(NamedTuple):
 
 
 def read_long(
-    table: Table, layout: Layout, long: LongColumns, times: Times | None, request: Request
+    table: Table, layout: Layout, long: LongColumns, times: Times | None, request: ReadRequest
 ) -> Contents:
     if request.label_column:
         raise InputError(
             f"{table.place} has one reading a line, and so no column of labels. Give `labels`."
         )
-    store = SeriesStore(table, layout.turbine, long, times, request)
+    store = TagStore(table, layout.turbine, long, times, request)
     good = set(store.flags)
     if long.quality:
         given = several(request.selection.good_quality)
@@ -65,7 +65,7 @@ def read_long(
     if words := store.count_words(but=texts):
         table.notes.warn(f"{words} cells of {long.value!r} are no numbers, and count as missing.")
     names = [name for name in names if name not in texts]
-    split = request.split(names, layout.turbine, table.notes) or Split({})
+    split = request.split(names, layout, table.notes) or Split({})
     chosen = request.choice.choose(list(dict.fromkeys(map(split.channel, names))), table.place)
 
     contents = Contents(texts=texts, rows=store.rows, decimal=store.decimal)
@@ -80,9 +80,9 @@ def read_long(
 
 
 def _series_by_turbine(
-    store: SeriesStore, split: Split, chosen: dict[str, str]
-) -> dict[str, dict[str, Series]]:
-    turbines: dict[str, dict[str, Series]] = {}
+    store: TagStore, split: Split, chosen: dict[str, str]
+) -> dict[str, dict[str, Tag]]:
+    turbines: dict[str, dict[str, Tag]] = {}
     for series in store.series:
         if channel := chosen.get(split.channel(series.name)):
             for turbine in split.turbines or [series.turbine]:
@@ -94,16 +94,16 @@ def _series_by_turbine(
 @dataclass
 class _Pivot:
     table: Table
-    store: SeriesStore
+    store: TagStore
     clock: TableClock
     is_good: Mask  # for each flag
-    request: Request
+    request: ReadRequest
     contents: Contents
     readings: int = 0
     repeats: int = 0
     clashes: int = 0
 
-    def rows_of(self, channels: dict[str, Series]) -> DiskRows | None:
+    def rows_of(self, channels: dict[str, Tag]) -> DiskRows | None:
         """None if none of their readings is selected."""
         spool, columns = self.request.spool, {}
         row_times = np.zeros(0, dtype=np.int64)
@@ -130,7 +130,7 @@ class _Pivot:
             since = min(self.contents.span) - DAY
             self.contents.mixture = Mixture(since, self.clashes, self.readings)
 
-    def _readings(self, channel: str, series: Series) -> tuple[Ints, Floats, str]:
+    def _readings(self, channel: str, series: Tag) -> tuple[Ints, Floats, str]:
         """Those that are selected, in order, in one unit, and one for each time."""
         written, values, flags, units = self.store.load(series)
         values[~self.is_good[flags]] = np.nan
@@ -147,7 +147,7 @@ class _Pivot:
             return *resample_channel(channel, times, values, period), unit
         return single_times, single_values, unit
 
-    def _to_one_unit(self, series: Series, values: Floats, units: Ints) -> str:
+    def _to_one_unit(self, series: Tag, values: Floats, units: Ints) -> str:
         """Converts `values` in place."""
         present = {n: unit for n, unit in enumerate(self.store.units) if np.any(units == n)}
         target = common_unit(list(present.values()))

@@ -7,30 +7,30 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints
-from replay.reading.cells.numbers import NumberReader, Readings
-from replay.reading.cells.table import Piece, Table
+from replay.reading.cells.numbers import NumberReader, ParsedCells
+from replay.reading.cells.table import Table, TablePiece
 from replay.reading.cells.times import Times
 from replay.reading.cells.units import stated_unit
 from replay.reading.layouts.layout import LongColumns
-from replay.reading.layouts.request import Request, numbered, require_filled
+from replay.reading.layouts.request import ReadRequest, numbered, require_filled
 
 _RECORD = np.dtype([("time", "i8"), ("value", "f8"), ("flag", "i4"), ("unit", "i4")])
 _NUMBERS_IN_A_RECORD = _RECORD.itemsize // 8
 
 
-class Series(NamedTuple):
+class Tag(NamedTuple):
     turbine: str  # empty where no column names it
     name: str
 
 
-class SeriesStore:
+class TagStore:
     def __init__(
         self,
         table: Table,
         turbine_column: str | None,
         long: LongColumns,
         times: Times | None,
-        request: Request,
+        request: ReadRequest,
     ) -> None:
         """Reads the whole table."""
         self._turbine_column, self._long, self._spool = turbine_column, long, request.spool
@@ -40,7 +40,7 @@ class SeriesStore:
         self._unit_numbers: dict[str, int] = {}
         # For each piece: where its records start, and how many of them come before each series'.
         self._pieces: list[tuple[int, Ints]] = []
-        self.series: dict[Series, int] = {}
+        self.series: dict[Tag, int] = {}
         self.flags: dict[str, int] = {}
         self.flag_counts = Counter[str]()
         self.rows = 0
@@ -49,7 +49,7 @@ class SeriesStore:
         self.units = list(self._unit_numbers)
         self.decimal = self._reader.decimal
 
-    def load(self, series: Series) -> tuple[Ints, Floats, Ints, Ints]:
+    def load(self, series: Tag) -> tuple[Ints, Floats, Ints, Ints]:
         """Its times as written, its values, and the numbers of their flags and units."""
         number = self.series[series]
         stretches = [
@@ -77,7 +77,7 @@ class SeriesStore:
     def count_words(self, but: Collection[str]) -> int:
         return sum(count for name, count in self._words.items() if name not in but)
 
-    def _add(self, piece: Piece, times: Times | None, request: Request) -> None:
+    def _add(self, piece: TablePiece, times: Times | None, request: ReadRequest) -> None:
         records = np.zeros(len(piece), _RECORD)
         if times:
             records["time"] = times.read(piece)
@@ -105,21 +105,21 @@ class SeriesStore:
         start = self._spool.append(records[np.argsort(owners, kind="stable")].view(np.float64))
         self._pieces.append((start, np.append(0, np.cumsum(np.bincount(owners)))))
 
-    def _series_of(self, piece: Piece, rows: Ints) -> tuple[list[Series], Ints]:
+    def _series_of(self, piece: TablePiece, rows: Ints) -> tuple[list[Tag], Ints]:
         """The series of these rows in order of appearance, and each row's place among them."""
         require_filled(piece, self._turbine_column, "turbine")
         require_filled(piece, self._long.names[-1], "name")
-        columns = [piece.distinct(name) for name in self._long.names]
+        columns = [piece.names_in(name) for name in self._long.names]
         turbines = [""], np.zeros(len(piece), dtype=np.int64)
         if self._turbine_column:
-            turbines = piece.distinct(self._turbine_column)
+            turbines = piece.names_in(self._turbine_column)
         combined = turbines[1][rows]
         for texts, places in columns:
             combined = combined * len(texts) + places[rows]
         _, firsts, places = np.unique(combined, return_index=True, return_inverse=True)
         order = np.argsort(firsts)
         found = [
-            Series(
+            Tag(
                 turbines[0][turbines[1][row]],
                 ".".join(filter(None, (texts[places[row]] for texts, places in columns))),
             )
@@ -127,7 +127,7 @@ class SeriesStore:
         ]
         return found, np.argsort(order)[places]
 
-    def _units(self, piece: Piece, readings: Readings) -> Ints:
+    def _units(self, piece: TablePiece, readings: ParsedCells) -> Ints:
         """From the cell itself, or else from the column of units, or else from the header."""
         texts, rows = [self._header_unit], np.zeros(len(piece), dtype=np.int64)
         if self._long.unit:
