@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 
-from monitors.core.arrays import Floats
+from monitors.core.arrays import Floats, Mask
 from monitors.core.resampling import named_as_angle
 
 CONSTANT = "constant in health"
 SPARSE = "more than half of its values are missing"
 
+_OPPOSITE_SHARE = 0.005  # of the time; even a prevailing wind turns round more often than this
 _CODE_WORDS = re.compile(r"label|class|target|fault|error|alarm|anomal|status|state|code")
 
 
@@ -57,3 +58,11 @@ def wraps(column: Floats, name: str = "") -> bool:
     # So does a direction that its logger averaged as a plain number, which only the name can tell.
     turns = np.sum(steps > 300) > np.sum((steps > 150) & (steps < 210))
     return bool(circle and (turns or named_as_angle(name)))
+
+
+def goes_round(angles: Floats) -> Mask:
+    """Which columns of degrees at times point away from their mean, as a compass direction does
+    and a yaw error does not."""
+    pointers = np.nan_to_num(np.exp(1j * np.radians(angles)))
+    opposite = (pointers * pointers.mean(axis=0).conj()).real < 0
+    return np.asarray(opposite.mean(axis=0) > _OPPOSITE_SHARE)

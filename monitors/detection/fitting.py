@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from monitors.checks.channel_kinds import goes_round
 from monitors.core.alarms import AlarmRule
 from monitors.core.batch import Batch
 from monitors.detection.baselines.calibration import smallest_alpha
@@ -25,7 +26,7 @@ from monitors.detection.training.references import (
 )
 from monitors.detection.training.trends import find_trends
 from monitors.detection.training.visibility import measure_visibility
-from monitors.detection.verdicts.urgency import Urgency, degree_sizes, healthy_range
+from monitors.detection.verdicts.urgency import Urgency, degree_sizes
 from monitors.detection.verdicts.watch import BlockClock
 from monitors.detection.verdicts.watch_limits import HealthyBlocks, WatchPlan
 from monitors.errors import InputError, one_of
@@ -112,7 +113,7 @@ def _with_watch(
     `turbines`' own baselines. Also gives examples to measure the result on."""
     watched = data.preparation.watched
     units = [data.units[name] for name in watched]
-    compass = np.isin(watched, model.angles) & (healthy_range(pooled.rows.readings) > 180)
+    compass = np.isin(watched, model.angles) & goes_round(pooled.rows.readings)
     urgency = Urgency.fit(pooled.rows.readings, units, compass)
     season = Season.fit(data.preparation, data.units, pooled.regression, pooled.rows.regressors)
     model = replace(model, urgency=urgency, season=season)
@@ -125,8 +126,8 @@ def _with_watch(
         compass=compass,
         has_context=bool(data.preparation.explaining),
     )
-    blocks = {"": _blocks(model, pooled)}
-    watch = plan.fit([blocks[""]])
+    blocks = {"": _blocks(model, pooled.in_sample())}
+    watch = plan.fit([_blocks(model, pooled)])
     model = replace(model, watch=watch)
     examples = [Example(pooled, model.baseline, model.limits, watch.limits[0])]
 

@@ -1,6 +1,6 @@
 """Training rows as a model meets them live: judged by a fit that has not seen them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -31,6 +31,11 @@ class HeldOut:
             return cls(rows, regression, residuals, widening, 0)
         keep = ~excursions(residuals / widening)
         return cls(rows[keep], regression, residuals[keep], widening[keep], int(np.sum(~keep)))
+
+    def in_sample(self) -> Self:
+        """With the residuals of the whole fit. Held-out ones exaggerate a trend in the rows."""
+        rows = self.rows
+        return replace(self, residuals=rows.features - self.regression.predict(rows.regressors))
 
     @property
     def even_residuals(self) -> Floats:

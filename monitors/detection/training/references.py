@@ -100,7 +100,7 @@ class FarmFit:
         self._pooled, self._spread = pooled.regression, spread_of(pooled.rows.regressors)
         self._plan, self._blocks_of = plan, blocks_of
         self.examples: list[Example] = []
-        self.blocks: dict[str, HealthyBlocks] = {}
+        self.blocks: dict[str, HealthyBlocks] = {}  # in-sample, to look for trends in
         self.set_aside = 0
 
     def fit(self) -> FarmBaselines | None:
@@ -117,12 +117,11 @@ class FarmFit:
                 continue
             own_share = min(len(held_out.rows) / ENOUGH_ROWS, 1.0)
             baseline = self._own_baseline(shared.baseline, held_out, own_share)
-            blocks = self._blocks_of(held_out)
-            limits = self._plan.limits(shared.watch, blocks)
+            limits = self._plan.limits(shared.watch, self._blocks_of(held_out))
             if own_share < 1:
                 borrowed = shared.watch.limits[0] * (1 + _BORROWED_ROOM * (1 - own_share))
                 limits = own_share * limits + (1 - own_share) * borrowed
-            self.blocks[turbine] = blocks
+            self.blocks[turbine] = self._blocks_of(held_out.in_sample())
             self.set_aside += held_out.set_aside
             if turbine in typical:
                 self.examples.append(Example(held_out, baseline, shared.limits, limits))
