@@ -5,6 +5,7 @@ import inspect
 import re
 import subprocess
 import sys
+import zipfile
 from typing import Any, get_args
 
 import numpy as np
@@ -22,6 +23,7 @@ from stream.transports.trial_broker import free_port
 from tests.support import commands
 from tests.support.processes import ROOT, get, metric, wait_for
 from tests.support.samples import CHANNELS, faulty, healthy, wearing, write_csv
+from windwatch.api.prognosis import read_runs
 from windwatch.options.faults import FaultOptions
 from windwatch.options.live import AccessOptions, ReplayOptions
 from windwatch.options.models import FitOptions, PowerCurveOptions, ValidateOptions
@@ -184,6 +186,15 @@ def test_a_table_is_understood_as_its_file_is(tmp_path):
 def test_a_model_prints_in_a_few_lines():
     for path in (ROOT / "tests/fixtures/v1").glob("*.model"):
         assert len(repr(windwatch.load(path))) < 600, path.name
+
+
+def test_each_sheet_is_a_run_even_if_it_follows_the_one_before(tmp_path):
+    run = windwatch.read(write_csv(tmp_path / "run.csv", T=wearing())).drop(columns="turbine")
+    with zipfile.ZipFile(tmp_path / "runs.zip", "w") as archive:
+        for number in (1, 2):
+            later = run.assign(time=run["time"] + number * pd.Timedelta(days=len(run)))
+            archive.writestr(f"run{number}.csv", later.to_csv(index=False))
+    assert len(read_runs([tmp_path / "runs.zip"], {"sheet": "*"})) == 2
 
 
 def test_a_table_of_events_is_left_out_of_training(recording, tmp_path):

@@ -1,6 +1,7 @@
 """Vibration features and remaining useful life."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -120,6 +121,8 @@ def evaluate_rul(
 def read_runs(tables: Sequence[Tables], options: RulOptions) -> dict[str, Batch]:
     """Each turbine of each table, under a name of its own."""
     sources, selection = sources_of(*tables), pick(Selection, options)
+    if selection.sheet:  # each sheet is a run, also where one follows another in time
+        selection = replace(selection, turbine_per_file=True)
     files = [source.resolve() for source in sources if isinstance(source, Path)]
     if len(set(files)) < len(files):
         raise InputError("A run is given twice, and would be judged by its own copy.")
