@@ -10,10 +10,12 @@ import pytest
 
 from monitors.core.batch import Batch
 from monitors.core.clock import parse_time
+from monitors.core.protocol import score_in_blocks
 from monitors.errors import InputError
 from monitors.files.modelfile import load_model
-from monitors.files.statecodec import decode_state
+from monitors.files.statecodec import decode_state, encode_state
 from monitors.registry import KINDS
+from stream.messages.requests import Ack
 from stream.messages.samples import Message
 from stream.scoring.fleet import Fleet
 from stream.storage.history import History
@@ -23,8 +25,8 @@ from stream.transports.jetstream.settings import ClusterSettings
 from tests.fixtures.write import STORED, assignments, messages
 from tests.support.commands import windwatch
 from tests.support.processes import ROOT
-from tests.support.samples import deliver, run
-from tests.support.scripted import Bench
+from tests.support.samples import deliver
+from tests.support.scripted import Bench, hour
 from windwatch.service.config import load_config
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -33,7 +35,7 @@ VERSIONS = sorted(path.parent for path in FIXTURES.glob("v*/rows.npz"))
 
 @pytest.fixture(params=VERSIONS, ids=lambda path: path.name)
 def folder(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "copy")
+    return shutil.copytree(request.param, tmp_path / request.param.name)
 
 
 def cases(folder):
@@ -56,7 +58,8 @@ def test_every_kind_has_a_fixture():
 
 def test_a_stored_model_scores_as_it_did(folder):
     for name, batch, expected in cases(folder):
-        assert_results(run(load_model(folder / f"{name}.model"), batch).columns, expected, name)
+        results = score_in_blocks(load_model(folder / f"{name}.model"), batch, name)
+        assert_results(results.columns, expected, name)
 
 
 def test_a_stored_state_keeps_its_history_and_goes_on(folder):
@@ -74,6 +77,7 @@ def test_a_stored_state_keeps_its_history_and_goes_on(folder):
 def test_a_clusters_entry_goes_on(folder):
     entry = decode_state((folder / "entry.msgpack").read_bytes(), Entry)
     assert (entry.position, entry.changes, entry.unpublished) == (40, 1, {7: b"{}"})
+    assert folder.name == "v1" or entry.casebook.cases[0].channel == "c"
     name, batch, expected = next(case for case in cases(folder) if case[0] == entry.turbine)
     fleet = Fleet(assignments(folder))
     fleet.restore({(name, "scada"): entry.cursors["scada"]}, {(name, name): entry.records[name]})
@@ -174,3 +178,38 @@ def test_old_and_new_results_make_one_history_until_the_old_are_pruned(released)
             list(bench.store._results.prune(bench.now))
             assert history.series() == [key]
             assert history.span(name, name) == (batch.times[40], batch.times[-1])
+
+
+def test_the_cases_and_readings_of_version_2_open_whole_and_go_on(tmp_path):
+    with closing(Bench(shutil.copytree(FIXTURES / "v2/cases", tmp_path / "state"))) as bench:
+        bench.hours = 138
+        bench.deliver(Ack(id="first"), bench.message(dead=1, lost=0.5))
+        alarm, stop, sensor = bench.cases()
+        assert bench.statuses() == ["closed", "shelved", "new"]
+    assert (alarm.start, alarm.end, alarm.size, alarm.owner) == (hour(0), hour(131), 9, "Ann")
+    assert [act.action for act in alarm.acts] == ["acknowledged", "worsened", "closed"]
+    assert (stop.lost_mwh, sensor.summary, sensor.start) == (3.5, "oil: frozen", hour(132))
+    with History(bench.folder) as history:
+        observed = history.readings("T", "scada", "oil").observed
+        assert history.scores("T", "scada", "detection")["alarm"].sum() == 2
+    np.testing.assert_allclose(observed, [63] * 130 + [69] * 2 + [60] * 7, atol=0.01)
+
+
+def test_single_rows_of_version_1_are_read_once_each_and_in_order(released):
+    with closing(sqlite3.connect(released / "state/windwatch.sqlite")) as database, database:
+        database.executemany(
+            "INSERT INTO results VALUES (NULL, 'T', 'scada', 'detection', 0, ?)",
+            [(encode_state({"time": [hour(n)], "spe": [n / 2]}),) for n in range(1200)],
+        )
+    with History(released / "state", "T") as history:
+        parts = list(history.results("T", "scada", "detection"))
+        assert history.span("T", "scada") == (hour(0), hour(1199))
+    assert [spe for part in parts for spe in part["spe"]] == [n / 2 for n in range(1200)]
+
+
+def test_a_file_that_is_no_database_is_named(tmp_path):
+    (tmp_path / "windwatch.sqlite").write_text("These are notes, and no database. " * 9)
+    with pytest.raises(InputError, match="Cannot open the state"):
+        Store(tmp_path)
+    with pytest.raises(InputError, match="Cannot keep state in"):
+        Store(tmp_path / "windwatch.sqlite")
