@@ -68,9 +68,12 @@ async def test_the_most_pressing_turbine_comes_first(farm):
 
 async def test_the_pages_reach_every_turbine_once(farm):
     names = [f"T{number:03}" for number in range(120)]
-    farm.send(**dict.fromkeys(names, healthy(1)))
-    assert [name for page in (1, 2, 3) for name in await farm.names(page=page)] == names
-    assert await farm.names(page=9) == names[100:]
+    farm.send(**dict.fromkeys(names[:60], healthy(1)))
+    farm.send(NOW - 1e5, **dict.fromkeys(names[60:], healthy(1)))  # silent, and so listed first
+    listed = [name for page in (1, 2, 3) for name in await farm.names(page=page)]
+    assert listed == names[60:] + names[:60]
+    assert await farm.names(page=9) == listed[100:]
+    assert (await overview(farm.worker, NOW)).states == {"Silent": 60, "OK": 60}
 
 
 async def test_an_alarm_that_is_held_does_not_hide_that_nothing_is_scored(farm):

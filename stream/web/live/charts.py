@@ -1,7 +1,7 @@
 """A turbine's charts, over any stored stretch of time and all on the same time axis."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from stream.web.live.figures import Figure, band, channel_chart, control_charts,
 _USUAL_SAMPLES = 1008  # shown when nothing is chosen: a week of ten-minute data
 _SAMPLES_AROUND = 288  # the least before a case, so that there is a healthy stretch to compare with
 _EARLIEST, _LATEST = parse_time("0001-01-02"), parse_time("9999-12-31")
+
+Stretch: TypeAlias = tuple[int, int]  # its first and its last time
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,7 @@ def turbine_charts(
     subjects = {one.name: list(history.channels(turbine, one.name)) for one in monitors}
     name, channel = _subject(subjects, choice, case)
     chosen = next(one for one in monitors if one.name == name)
-    stored = history.span(turbine, name) or (chosen.record.time, chosen.record.time)
-    since, until = _stretch(choice, case, stored, chosen.assignment.model.training.period)
+    since, until = _stretch(choice, case, chosen, history.span(turbine, name))
 
     def scores(monitor: TurbineMonitor) -> list[DrawnChart]:
         columns = history.scores(turbine, monitor.name, monitor.kind, since, until)
@@ -82,7 +83,8 @@ def turbine_charts(
     for chart in [*charts, *(chart for some in evidence.values() for chart in some)]:
         _align(chart.figure, since, until)
     stretch = format_time(since), format_time(until)
-    return TurbineCharts(subjects, name, channel, *stretch, until >= stored[1], charts, evidence)
+    follows = until >= chosen.record.time
+    return TurbineCharts(subjects, name, channel, *stretch, follows, charts, evidence)
 
 
 def _subject(
@@ -101,10 +103,12 @@ def _subject(
 
 
 def _stretch(
-    choice: ChartChoice, case: Case | None, stored: tuple[int, int], period: float
-) -> tuple[int, int]:
-    first, last = stored
-    step = round(period * SECOND)
+    choice: ChartChoice, case: Case | None, monitor: TurbineMonitor, stored: Stretch | None
+) -> Stretch:
+    """After a replay has begun again, the latest sample is not the last that is stored."""
+    latest = monitor.record.time
+    first, last = stored or (latest, latest)
+    step = round(monitor.assignment.model.training.period * SECOND)
     if choice.since or choice.until:
         since = parse_time(choice.since) if choice.since else first
         until = parse_time(choice.until) if choice.until else last
@@ -112,14 +116,16 @@ def _stretch(
             raise InputError("The end of the range must come after its start.")
         return since, until
     if choice.last is not None and choice.last > 0:
-        return round(max(first, last - choice.last * SECOND)), last
+        since = round(max(first, latest - choice.last * SECOND))
+        return since, last if choice.last * SECOND > last - first else latest
+    usual_start = latest - _USUAL_SAMPLES * step
     if case is None:
-        return max(first, last - _USUAL_SAMPLES * step), last
-    end = case.end or last
+        return max(first, usual_start), latest
+    end = case.end or latest
     margin = max((end - case.start) // 2, _SAMPLES_AROUND * step)
-    since, until = case.start - margin, end + margin
+    since, until = case.start - margin, latest if case.lasts else end + margin
     if case.number != choice.case:  # a visitor who chose no case wants to see the present too
-        since, until = min(since, last - _USUAL_SAMPLES * step), last
+        since, until = min(since, usual_start), latest
     if until <= first or since >= last:  # its samples are no longer stored
         return since, until
     return max(since, first), min(until, last)
@@ -144,13 +150,13 @@ def _readings(
 def _case_bands(
     cases: list[Case], monitor: str, channel: str, since: int, until: int
 ) -> list[dict[str, Any]]:
-    bands = []
+    shaded = set()  # a replay that is repeated has the same cases again
     for case in cases:
         start, end = max(case.start, since), min(case.end or until, until)
         concerns_it = not channel or not case.channels or channel in case.channels
         if case.monitor == monitor and concerns_it and start <= end:
-            bands.append(band(start, end, is_alarm=case.kind == "alarm"))
-    return bands
+            shaded.add((start, end, case.kind == "alarm"))
+    return [band(*stretch) for stretch in sorted(shaded)]
 
 
 def _align(figure: Figure, since: int, until: int) -> None:

@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Literal, NamedTuple
 
 from monitors.core.clock import SECOND, format_duration, format_time
@@ -54,6 +54,10 @@ class Search:
     priority: str = ""  # a label of `Priority`
     status: Literal["", "new", "acknowledged", "shelved", "closed"] = ""  # of any of its cases
     page: int = 1
+
+    def finds(self, text: str) -> bool:
+        text = _searchable(text)
+        return all(word in text for word in _searchable(self.text).split())
 
 
 @dataclass(frozen=True)
@@ -131,8 +135,7 @@ class TurbineStatus:
         if not search.text:
             return True
         causes = (" ".join([*case.channels, case.fault, case.owner]) for case in self.cases)
-        text = _searchable(" ".join([self.name, *causes]))
-        return all(word in text for word in _searchable(search.text).split())
+        return search.finds(" ".join([self.name, *causes]))
 
     def summary(self) -> TurbineSummary:
         latest = max(monitor.record.time for monitor in self._monitors)
@@ -225,29 +228,63 @@ class TurbineStatus:
 
 async def overview(worker: Worker, now: float, search: Search | None = None) -> Overview:
     search = search or Search()
-    ranked, new_cases = [], 0
-    states: Counter[tuple[Health, str]] = Counter()
-    async for monitors in in_slices(worker.turbines()):
-        turbine = TurbineStatus(monitors, worker.cases_of(monitors[0].turbine), now)
-        states[turbine.health, turbine.state] += 1
-        new_cases += sum(case.status(now) == "new" for case in turbine.cases)
-        if turbine.matches(search):
-            ranked.append((turbine.rank, turbine))
+    notable, quiet = await _divide(worker, now)
+    ranked = [(one.rank, one) async for one in in_slices(notable) if one.matches(search)]
     ranked.sort(key=itemgetter(0))
-    pages = max(1, math.ceil(len(ranked) / PAGE_SIZE))
+    quiet_names = sorted(_matching_quiet(quiet, search))
+    matching = len(ranked) + len(quiet_names)
+    pages = max(1, math.ceil(matching / PAGE_SIZE))
     page = min(max(search.page, 1), pages)
-    shown = ranked[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
-    worst_first = sorted(states, key=lambda state: (-state[0], state[1]))
+    start, end = (page - 1) * PAGE_SIZE, page * PAGE_SIZE
+    shown = [turbine for _, turbine in ranked[start:end]]
+    for name in quiet_names[max(start - len(ranked), 0) : max(end - len(ranked), 0)]:
+        shown.append(TurbineStatus(quiet[name], [], now))
+
+    worst_first = sorted(notable, key=attrgetter("health"), reverse=True)
+    states = Counter(turbine.state for turbine in worst_first)
+    states += Counter({Health.OK.label: len(quiet)})
     return Overview(
-        turbines=[turbine.summary() for _, turbine in shown],
+        turbines=[turbine.summary() for turbine in shown],
         page=page,
         pages=pages,
-        matching=len(ranked),
+        matching=matching,
         total=states.total(),
-        unwell=sum(count for (health, _), count in states.items() if health != Health.OK),
-        states={label: states[health, label] for health, label in worst_first},
-        new_cases=new_cases,
+        unwell=sum(turbine.health != Health.OK for turbine in notable),
+        states=dict(states),
+        new_cases=sum(case.status(now) == "new" for one in notable for case in one.cases),
     )
+
+
+async def _divide(
+    worker: Worker, now: float
+) -> tuple[list[TurbineStatus], dict[str, list[TurbineMonitor]]]:
+    """The turbines of which there is something to say, and the monitors of the others by name.
+
+    Most of a fleet is quiet, and ranking those too takes twice as long at 10,000 turbines.
+    """
+    notable, quiet = [], {}
+    async for monitors in in_slices(worker.turbines()):
+        name = monitors[0].turbine
+        cases = worker.cases_of(name)
+        if cases or not _are_quiet(monitors, now):
+            notable.append(TurbineStatus(monitors, cases, now))
+        else:
+            quiet[name] = monitors
+    return notable, quiet
+
+
+def _are_quiet(monitors: list[TurbineMonitor], now: float) -> bool:
+    for monitor in monitors:
+        scored = monitor.record.scored
+        if not scored or scored.get("rul_seconds") is not None or monitor.health(now) != Health.OK:
+            return False
+    return True
+
+
+def _matching_quiet(names: Iterable[str], search: Search) -> Iterable[str]:
+    if search.priority or search.status or search.state not in ("", Health.OK.label):
+        return []
+    return filter(search.finds, names) if search.text else names
 
 
 def cause_of(case: Case) -> str:

@@ -6,12 +6,13 @@ import {fleetView} from "./fleet.js";
 import {turbineView} from "./turbine.js";
 import {Refusal} from "./worker.js";
 
-const SHORTEST_PAUSE_MS = 1000, LONGEST_PAUSE_MS = 10000;
-const PAUSE_PER_WORK = 10;  // a large fleet is asked for less often, as the worker also has to score
+const SHORTEST_PAUSE_MS = 1000, LONGEST_PAUSE_MS = 5000;
+const PAUSE_PER_WAIT = 30;  // a large fleet is asked for less often, as the worker also has to score
 
 let heard;  // when the worker last answered
 let shown;  // the choices of the view that is on the screen
 let latestTurn = 0, timer;
+let waited = 0;  // milliseconds for the latest answer
 
 function warn(text, isLost) {
   if (byId("trouble").textContent !== (text ?? "")) byId("trouble").textContent = text ?? "";
@@ -47,9 +48,11 @@ async function update(turn) {
   const isFleet = choices.id === undefined;
   if (!isFleet) loadPlotly().catch(() => {});  // it is asked for again when a chart needs it
   try {
+    const asked = performance.now();
     const view = await (isFleet ? fleetView(choices) : turbineView(choices));
     if (turn !== latestTurn) return;
     heard = new Date();
+    waited = performance.now() - asked;
     warn(view.data.trouble && `The worker is not scoring: ${view.data.trouble}.`, false);
     show(view, choices);
     await view.shown?.();
@@ -65,11 +68,11 @@ async function update(turn) {
 }
 
 async function poll() {
-  const turn = ++latestTurn, began = performance.now();
+  const turn = ++latestTurn;
   clearTimeout(timer);
   await update(turn);
-  const pause = Math.max(SHORTEST_PAUSE_MS, PAUSE_PER_WORK * (performance.now() - began));
-  if (turn === latestTurn) timer = setTimeout(poll, Math.min(pause, LONGEST_PAUSE_MS));
+  const pause = Math.max(SHORTEST_PAUSE_MS, PAUSE_PER_WAIT * waited);
+  if (turn === latestTurn) timer = setTimeout(poll, document.hidden ? LONGEST_PAUSE_MS : Math.min(pause, LONGEST_PAUSE_MS));
 }
 
 addEventListener("submit", event => event.preventDefault());
