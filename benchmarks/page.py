@@ -1,7 +1,6 @@
 """How long the live page takes to show a large fleet, and a year of one turbine."""
 
 import shutil
-import statistics
 import sys
 import tempfile
 import time
@@ -31,7 +30,7 @@ from stream.transports.trial_broker import free_port
 TURBINES = 10_000
 _ONE_IN_ALARM_OF = 10
 _YEAR = 365 * 144  # ten-minute samples
-_REPEATS = 5
+_REPEATS = 3
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 _ROW, _LINE = ".turbine", "[data-plot] .scatterlayer .trace path"
@@ -53,24 +52,18 @@ def report() -> str:
             browser = playwright.chromium.launch(
                 executable_path=shutil.which("chromium"), args=_QUIET
             )
-            rows = [
-                [
-                    view,
-                    _median_of([_answer_seconds(f"{url}live/{route}?{address}") for _ in _turns()]),
-                    _median_of([_load_seconds(browser, url, address, sign) for _ in _turns()]),
-                ]
-                for view, (address, route, sign) in _VIEWS.items()
-            ]
+            rows = [[name, *_measure(browser, url, *view)] for name, view in _VIEWS.items()]
             browser.close()
-    return table(["View", "The worker's answer", "On the screen, with an empty cache"], rows)
+    header = ["View", "The worker's answer", "Shown in an open page", "Shown on a first visit"]
+    return table(header, rows)
 
 
-def _turns() -> range:
-    return range(_REPEATS)
-
-
-def _median_of(seconds: list[float]) -> str:
-    return f"{statistics.median(seconds):.2f} s"
+def _measure(browser: Browser, url: str, address: str, route: str, sign: str) -> list[str]:
+    trials = [
+        (_answer_seconds(f"{url}live/{route}?{address}"), *_load(browser, url, address, sign))
+        for _ in range(_REPEATS)
+    ]
+    return [f"{seconds:.2f} s" for seconds in np.median(trials, axis=0)]
 
 
 def _ten_minute_rows(rows: int, seed: int) -> Batch:
@@ -122,14 +115,19 @@ def _answer_seconds(url: str) -> float:
     return time.perf_counter() - began
 
 
-def _load_seconds(browser: Browser, url: str, address: str, sign: str) -> float:
-    """From the start of the navigation, by the browser's own clock."""
+def _load(browser: Browser, url: str, address: str, sign: str) -> tuple[float, float]:
+    """Seconds by the browser's own clock: from another view, and with an empty cache."""
     page = browser.new_page()
-    page.goto(f"{url}#{address}", wait_until="commit")
     shown = "sign => document.querySelector(sign) && performance.now()"
-    milliseconds = page.wait_for_function(shown, arg=sign).json_value()
+    page.goto(f"{url}#{address}", wait_until="commit")
+    first_visit = page.wait_for_function(shown, arg=sign).json_value()
+    go_to = "address => { location.hash = address; return performance.now(); }"
+    page.evaluate(go_to, "id=none")
+    page.wait_for_selector(sign, state="detached")
+    began = page.evaluate(go_to, address)
+    in_open_page = page.wait_for_function(shown, arg=sign).json_value() - began
     page.close()
-    return float(milliseconds) / 1000
+    return in_open_page / 1000, first_visit / 1000
 
 
 if __name__ == "__main__":

@@ -272,6 +272,17 @@ def _turbine() -> dashboard.Dashboard:
     return board.with_variable(choice).annotation(alarms)
 
 
+def _worker_checks() -> list[stat.Panel]:
+    checks = [
+        ("Worker up", "Whether Prometheus reaches it.", 'up{job=~"windwatch.*"}'),
+        ("Broker connected", "Whether the worker is subscribed.", "windwatch_broker_connected"),
+        ("Storing", "Whether results reach the disk.", "windwatch_store_writable"),
+    ]
+    return [
+        number(title, about, f"min({gauge})", _YES_NO).span(8) for title, about, gauge in checks
+    ]
+
+
 def _pipeline() -> dashboard.Dashboard:
     def growth(counter: str, by: str) -> str:
         return f"sum by ({by}) (rate(windwatch_{counter}_total[$__rate_interval]))"
@@ -285,24 +296,7 @@ def _pipeline() -> dashboard.Dashboard:
         "Pipeline",
         "The way from the turbines to the scores.",
         [
-            number(
-                "Worker up",
-                "Whether Prometheus reaches it.",
-                'min(up{job=~"windwatch.*"})',
-                _YES_NO,
-            ).span(8),
-            number(
-                "Broker connected",
-                "Whether the worker is subscribed.",
-                "min(windwatch_broker_connected)",
-                _YES_NO,
-            ).span(8),
-            number(
-                "Storing",
-                "Whether results reach the disk.",
-                "min(windwatch_store_writable)",
-                _YES_NO,
-            ).span(8),
+            *_worker_checks(),
             chart(
                 "Rate",
                 "Samples a second, for each monitor.",

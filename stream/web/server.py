@@ -53,7 +53,7 @@ async def serve(
             await web.TCPSite(runner, host, port).start()
         except OSError as error:
             raise ServiceError(
-                f"Cannot listen on {host} port {port} ({error.strerror}). Give another --port."
+                f"Cannot listen on {host} port {port} ({error.strerror}). Give another `port`."
             ) from None
         yield runner.addresses[0][1]
     finally:

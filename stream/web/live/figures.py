@@ -141,12 +141,14 @@ def channel_chart(times: Ints, observed: Floats, expected: Floats, unit: str) ->
     """A channel's observed and expected values, and their difference under them."""
     times, observed, expected = _broken_at_gaps(times, observed, expected)
     difference, below = observed - expected, {"yaxis": "y2"}
+    is_long = len(times) >= _TREND_BUCKETS * _FEWEST_IN_BUCKET
     traces = [
         over_time(times, observed, "observed", color=RED, width=1.3),
         over_time(times, expected, "expected", color=BLUE, width=1.3),
-        over_time(times, difference, "difference", color=GREY, width=1) | below,
+        over_time(times, difference, "difference", color=GREY if is_long else PURPLE, width=1)
+        | below,
     ]
-    if len(times) >= _TREND_BUCKETS * _FEWEST_IN_BUCKET:
+    if is_long:
         traces.append(_trend(times, difference) | below)
     lower_axis = {
         "domain": [0, 0.36],

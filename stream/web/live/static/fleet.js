@@ -66,14 +66,14 @@ function turbineRow(one) {
   const [first] = one.concerns;
   const lost = one.concerns.reduce((sum, concern) => sum + (concern.lost_mwh ?? 0), 0);
   const shown = one.concerns.filter(concern => concern === first || !concern.ended);
-  const unshown = one.concerns.length - shown.length;
+  const unshown = new Set(one.concerns.filter(concern => !shown.includes(concern)).map(concern => concern.label.toLowerCase()));
   return element("tr", {class: `turbine ${tone(one.state)} ${first?.ended ? "ended" : ""}`, "data-key": one.turbine},
     element("th", {scope: "row"},
       element("a", {href: linkTo({id: one.turbine})}, one.turbine), " ",
       element("span", {class: "state"}, one.state)),
     cell(priority(first?.priority)),
     cell(shown.map(concern => concernLine(concern, one)),
-      unshown > 0 && element("div", {class: "note"}, `And ${counted(unshown, "open case")} whose trouble has ended`),
+      unshown.size > 0 && element("div", {class: "note"}, `Ended, and not yet closed: ${[...unshown].join(", ")}`),
       one.life && element("div", {class: "life"}, `${one.life} of life left`),
       one.remarks.map(remark => element("div", {class: "note"}, remark))),
     cell(time(first?.since), first?.duration && [" ", small(`for ${first.duration}`)]),
