@@ -18,9 +18,6 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CONTEXT = ["wind_speed", "power", "rotor_speed", "ambient_temp"]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
-# Their examples are not yet written to be run.
-PENDING = "README cluster data detection diagnosis generator prognosis worker".split()  # noqa: SIM905
-
 
 @pytest.fixture
 def reader(tmp_path, tmp_path_factory, monkeypatch, simulations, processes):
@@ -44,8 +41,6 @@ def test_the_examples_of_a_page_work(page, reader):
             reader.follow(block)
         except Exception as error:
             error.add_note(f"In the block at {page.name}, line {block.line}.")
-            if page.stem in PENDING:
-                pytest.xfail(f"line {block.line}: {error}")
             raise
 
 
