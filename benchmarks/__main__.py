@@ -16,6 +16,8 @@ from benchmarks import (
     hot_gearbox,
     in_process,
     incremental,
+    long_table,
+    page,
     rates,
     references,
     scaling,
@@ -61,6 +63,8 @@ REPORTS = {
     "generator-missing": generator.missing,
     "generator-pace": throughput.report,
     "incremental": incremental.report,
+    "long_table": long_table.report,
+    "page": page.report,
 }
 
 

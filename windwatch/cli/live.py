@@ -85,7 +85,8 @@ def monitor(
 ) -> None:
     """Run a worker, which scores each sample as it arrives.
 
-    It stores the results, publishes the alarms, and serves the live page and the metrics.
+    It stores the results, publishes the alarms, and serves the live page and the metrics. With a
+    `host` that other machines reach, the page is read-only unless $WINDWATCH_TOKEN is set.
 
     Example:
         windwatch monitor --broker mqtt://127.0.0.1:1883 --model scada.model
