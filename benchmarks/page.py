@@ -122,9 +122,9 @@ def _load(browser: Browser, url: str, address: str, sign: str) -> tuple[float, f
     page.goto(f"{url}#{address}", wait_until="commit")
     first_visit = page.wait_for_function(shown, arg=sign).json_value()
     go_to = "address => { location.hash = address; return performance.now(); }"
-    page.evaluate(go_to, "id=none")
+    page.evaluate(go_to, "text=none")
     page.wait_for_selector(sign, state="detached")
-    began = page.evaluate(go_to, address)
+    began = page.evaluate(go_to, f"{address}&again=1")  # a new address, so nothing is reused
     in_open_page = page.wait_for_function(shown, arg=sign).json_value() - began
     page.close()
     return in_open_page / 1000, first_visit / 1000

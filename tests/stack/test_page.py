@@ -108,6 +108,17 @@ def drawn(page, chart=0):
     return lines, [time[:10] for time in times]
 
 
+def drag_over_the_chart(page):
+    """From 30% to 50% of its width."""
+    area = page.locator("[data-plot] .nsewdrag").first
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    page.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + 20, steps=4)
+    page.mouse.up()
+
+
 @pytest.mark.timeout(400)
 @pytest.mark.parametrize(
     ("viewport", "scheme"), [(DESKTOP, "light"), (PHONE, "dark")], ids=["desktop", "phone"]
@@ -212,6 +223,10 @@ def test_the_worklist_is_searched_and_paged_and_keeps_the_focus_as_it_reorders(f
         page.get_by_role("button", name="Reopen").click()
         expect(page.locator("article dl")).to_contain_text("StatusNew")
         page.get_by_role("combobox", name="Channel").select_option("h")
+        expect(page.locator(".chart h3")).to_have_text("h")
+        drag_over_the_chart(page)
+        expect(page).to_have_url(re.compile("since=2024-03-01.*until=2024-03-01"))
+        expect(page.get_by_label("To", exact=True)).to_have_value(re.compile("2024-03-01"))
         page.get_by_label("From").fill("2024-03-01T06:00")
         page.get_by_label("To", exact=True).fill("2024-03-01T07:00")
         page.get_by_role("button", name="Show").click()

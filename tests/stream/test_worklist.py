@@ -11,7 +11,7 @@ from stream.transports.mqtt.transport import MqttTransport
 from stream.web.live.figures import INK, channel_chart, figure, logarithmic_axis
 from stream.web.live.overview import Search, overview
 from stream.worker import Shard, Worker
-from tests.support.samples import START, deliver, faulty, healthy, sample
+from tests.support.samples import START, deliver, faulty, healthy, sample, wearing
 from windwatch.demo.terminal import fleet_table
 
 NOW = 1.8e9
@@ -81,6 +81,14 @@ async def test_an_alarm_that_is_held_does_not_hide_that_nothing_is_scored(farm):
     labels = [concern.label for concern in (await farm.row("T1")).concerns]
     assert labels[:2] == ["Alarm", "Not scored"]
     assert "Silent" in [concern.label for concern in (await farm.row("T1", NOW + 1e5)).concerns]
+
+
+async def test_a_worn_bearing_shows_its_life_and_its_damaged_part(farm):
+    wear = wearing()
+    deliver(farm.fleet, [("windwatch/T1/vibration", sample(wear, n)) for n in range(60)], NOW)
+    (monitor,) = farm.worker.monitors_of("T1")
+    monitor.record.scored |= {"rul_seconds": 3.5 * 86400, "part": "outer_race"}
+    assert (await farm.row("T1")).life == "3.5 d of life left, outer race damaged"
 
 
 async def test_the_demos_table_gives_an_unscored_turbine_its_state_time_and_cause(farm):

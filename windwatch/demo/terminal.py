@@ -100,7 +100,7 @@ def fleet_table(caption: str, fleet: list[TurbineSummary]) -> Table:
         since = lasting[0].since[:16].replace("T", " ") if lasting else ""
         reasons = [_reason(concern, one.state) for concern in lasting]
         if one.life:
-            reasons.append(f"{one.life} of life left")
+            reasons.append(one.life)
         cells = one.turbine, one.state, since, "; ".join(reasons or one.remarks)
         table.add_row(*map(Text, cells), style=_STYLES.get(one.health, "yellow"))
     return table

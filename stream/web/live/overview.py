@@ -86,7 +86,7 @@ class TurbineSummary:
     state: str
     concerns: list[Concern]  # the most pressing first
     remarks: list[str]
-    life: str
+    life: str  # with the damaged part, where the vibration tells it
     time: str
 
 
@@ -150,7 +150,7 @@ class TurbineStatus:
             self.state,
             [concern for _, concern in ranked],
             list(dict.fromkeys(self._remarks())),
-            format_duration(self._life) if math.isfinite(self._life) else "",
+            self._outlook(),
             format_time(latest),
         )
 
@@ -177,6 +177,16 @@ class TurbineStatus:
     def _life_of(self, monitor: TurbineMonitor) -> float:
         life = monitor.record.scored.get("rul_seconds")
         return math.inf if life is None or monitor.is_silent(self._now) else float(life)
+
+    def _outlook(self) -> str:
+        words = []
+        if math.isfinite(self._life):
+            words.append(f"{format_duration(self._life)} of life left")
+        for monitor in sorted(self._monitors, key=self._life_of):
+            if part := monitor.record.scored.get("part"):
+                words.append(f"{part.replace('_', ' ')} damaged")
+                break
+        return ", ".join(words)
 
     def _priorities(self) -> set[str]:
         return {Priority(urgency.priority).label for urgency in self._urgencies()}

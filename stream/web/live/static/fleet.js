@@ -74,7 +74,7 @@ function turbineRow(one) {
     cell(priority(first?.priority)),
     cell(shown.map(concern => concernLine(concern, one)),
       unshown.size > 0 && element("div", {class: "note"}, `Ended, and not yet closed: ${[...unshown].join(", ")}`),
-      one.life && element("div", {class: "life"}, `${one.life} of life left`),
+      one.life && element("div", {class: "life"}, one.life),
       one.remarks.map(remark => element("div", {class: "note"}, remark))),
     cell(time(first?.since), first?.duration && [" ", small(`for ${first.duration}`)]),
     cell(energy(lost)),

@@ -46,7 +46,7 @@ function standing(turbine, writing) {
   return element("div", {"data-key": "standing"},
     element("p", {class: `standing ${tone(turbine.state)}`},
       element("span", {class: "state"}, turbine.state), " ",
-      turbine.life && element("b", {}, `${turbine.life} of life left `),
+      turbine.life && element("b", {}, `${turbine.life} `),
       element("span", {class: "note"}, "Latest sample ", time(turbine.time))),
     turbine.remarks.map(remark => element("p", {class: "note"}, remark)),
     states);
