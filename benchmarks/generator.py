@@ -10,7 +10,7 @@ from benchmarks.common import table
 from monitors.core.arrays import Floats, Ints
 from monitors.core.batch import Batch
 from monitors.core.protocol import HEALTHY, Event, score_in_blocks
-from monitors.diagnosis.classifiers.classifier import TrainingSet
+from monitors.diagnosis.classifiers.classifier import LabelledSet
 from monitors.diagnosis.classifiers.incremental import LearnPlusPlus
 from monitors.diagnosis.examples import Examples
 from monitors.diagnosis.fitting import fit_faults, prepare_dataset
@@ -56,7 +56,7 @@ def _ensembles(seed: int, latent: bool) -> list[LearnPlusPlus]:
         names, random = SENSORS[: 3 * number], np.random.default_rng(seed)
         examples = Examples.of(_streams(seed, number), names, fitted.features, fitted.settings)
         rows, classes = examples.sample(random, *[size // (len(names) + 1)] * 2)
-        training_set = TrainingSet(
+        training_set = LabelledSet(
             examples.features[rows], classes, len(names) + 1, seed, one_unit=True
         )
         ensembles.append(ensembles[-1].extended(training_set, {"latent": latent}))

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.common import rows, table
 from monitors.core.arrays import Floats, Ints
-from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet
+from monitors.diagnosis.classifiers.classifier import Classifier, LabelledSet
 from monitors.diagnosis.classifiers.incremental import LearnPlusPlus
 from monitors.diagnosis.classifiers.trees import ExtraTrees
 from monitors.diagnosis.inputs.scaler import Scaler
@@ -27,8 +27,8 @@ def _stacked(classes: Sequence[int], runs: Sequence[Floats]) -> tuple[Floats, In
     return scaled, np.repeat(classes, [len(run) for run in runs])
 
 
-def _training_set(classes: Sequence[int], seed: int) -> TrainingSet:
-    return TrainingSet(*_stacked(classes, _runs(classes)), len(_FAULTS), seed)
+def _training_set(classes: Sequence[int], seed: int) -> LabelledSet:
+    return LabelledSet(*_stacked(classes, _runs(classes)), len(_FAULTS), seed)
 
 
 def _classifiers(seed: int) -> dict[str, Classifier]:

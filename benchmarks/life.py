@@ -23,7 +23,7 @@ _FLEETS = range(1000, 1100)  # seeds that no test or trial uses
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FleetFigures:
     """Each is a mean over new bearings."""
 
     false_onsets: float  # of the healthy ones
@@ -33,7 +33,7 @@ class Outcome:
     alarmed: float  # of those that fail, by the time that they do
 
 
-def measure(settings: RulSettings, fleets: range, channels: tuple[str, ...] = ()) -> Outcome:
+def measure(settings: RulSettings, fleets: range, channels: tuple[str, ...] = ()) -> FleetFigures:
     """Each fleet has its own model, of its own earlier runs. `channels` are those to fit on."""
     false_onsets, failures = [], []
     for fleet in fleets:
@@ -47,7 +47,7 @@ def measure(settings: RulSettings, fleets: range, channels: tuple[str, ...] = ()
             healthy = score_in_blocks(model, bearing_under_load(random, wears=False))
             false_onsets.append(healthy.columns["degrading"].any())
             failures.append(_failure(model, bearing_under_load(random), load))
-    return Outcome(float(np.mean(false_onsets)), *np.nanmean(failures, axis=0).tolist())
+    return FleetFigures(float(np.mean(false_onsets)), *np.nanmean(failures, axis=0).tolist())
 
 
 def _failure(model: RulModel, run: Batch, load: Load) -> tuple[float, float, float, bool]:

@@ -14,7 +14,7 @@ from monitors.core.protocol import BLOCK_ROWS, Training
 from monitors.detection.model import DetectionModel
 from monitors.diagnosis.calibration import CLEAR_AFTER, Calibration, threshold_for
 from monitors.diagnosis.classifiers import CLASSIFIERS
-from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet
+from monitors.diagnosis.classifiers.classifier import Classifier, LabelledSet
 from monitors.diagnosis.examples import Examples, examples_of, features_of
 from monitors.diagnosis.inputs.features import GIVEAWAY, FeatureMap
 from monitors.diagnosis.inputs.observers import ObserverBank
@@ -103,11 +103,11 @@ def fit_faults(dataset: FaultDataset) -> FaultModel:
 
 def build_training_set(
     dataset: FaultDataset, features: Floats, classes: Ints, seed: int
-) -> tuple[Scaler, FeatureWeights, TrainingSet]:
+) -> tuple[Scaler, FeatureWeights, LabelledSet]:
     """These rows scaled and weighted, and the two steps that did so."""
     one_unit, settings = dataset.features.one_unit, dataset.settings
     scaler = Scaler.fit(features, one_unit)
-    scaled = TrainingSet(scaler.apply(features), classes, len(dataset.names) + 1, seed, one_unit)
+    scaled = LabelledSet(scaler.apply(features), classes, len(dataset.names) + 1, seed, one_unit)
     if settings.history and not CLASSIFIERS[settings.method].incremental:
         feature_weights = FeatureWeights.fit(scaled)
     else:
@@ -116,8 +116,8 @@ def build_training_set(
 
 
 def held_out_scores(
-    fit: Callable[[TrainingSet], Classifier],
-    training_set: TrainingSet,
+    fit: Callable[[LabelledSet], Classifier],
+    training_set: LabelledSet,
     folds: Ints,
     z: Floats,
     folds_of_z: Ints,
@@ -141,7 +141,7 @@ def thresholds(
 
 
 def tune(
-    method: type[Classifier], training_set: TrainingSet, folds: Ints, trials: int
+    method: type[Classifier], training_set: LabelledSet, folds: Ints, trials: int
 ) -> dict[str, Any]:
     """Random search, by the average precision of the classes in held-out periods."""
     random = np.random.default_rng(training_set.seed)
@@ -163,7 +163,7 @@ def scores_of(classifier: Classifier, z: Floats) -> Floats:
 
 
 def _merit(
-    method: type[Classifier], options: dict[str, Any], training_set: TrainingSet, one_half: Mask
+    method: type[Classifier], options: dict[str, Any], training_set: LabelledSet, one_half: Mask
 ) -> float:
     """The sum of each class's average precision, in each half under a classifier of the other."""
     from sklearn.metrics import average_precision_score

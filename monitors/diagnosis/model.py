@@ -8,7 +8,7 @@ import numpy as np
 from monitors.core.alarms import AlarmRule, AlarmState
 from monitors.core.arrays import Column, Floats, Mask
 from monitors.core.batch import Batch
-from monitors.core.protocol import HEALTHY, MISSING, OK, Results, Training, spread
+from monitors.core.protocol import HEALTHY, MISSING, OK, Results, Training, spread, summary_of
 from monitors.diagnosis.calibration import Calibration
 from monitors.diagnosis.classifiers.classifier import Classifier
 from monitors.diagnosis.inputs.features import FeatureMap, FeatureState
@@ -40,7 +40,7 @@ class Classified(NamedTuple):
     over: Mask  # (rows, faults): which are over their thresholds
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FaultModel:
     kind: ClassVar[str] = "classifier"
 
@@ -57,6 +57,9 @@ class FaultModel:
     thresholds: Floats  # of each fault's probability
     alarm: AlarmRule
     knows_health: bool = True  # it was shown healthy rows
+
+    def __repr__(self) -> str:
+        return summary_of(self)
 
     @property
     def channels(self) -> tuple[str, ...]:

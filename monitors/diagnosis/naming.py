@@ -17,7 +17,7 @@ class LeadingFault:
     chance: float = 0.0  # when it was last seen
 
 
-class Naming(NamedTuple):
+class LeadingFaults(NamedTuple):
     """The leading fault at each row."""
 
     classes: Ints
@@ -36,7 +36,7 @@ def likeliest_fault(chances: Floats, over: Mask) -> Ints:
 
 def debounce(
     found: Ints, chances: Floats, gone: Mask, persistence: int, before: LeadingFault
-) -> tuple[Naming, LeadingFault]:
+) -> tuple[LeadingFaults, LeadingFault]:
     """Another fault takes the lead only once as many rows have spoken against this one as for it.
 
     `gone` marks the classes whose sensor is missing. A sensor that was faulty when it went missing
@@ -44,7 +44,9 @@ def debounce(
     """
     named, lead, chance = before.named, before.lead, before.chance
     longest_lead = 2 * persistence - 1
-    naming = Naming(np.zeros_like(found), np.zeros(len(found)), np.zeros(len(found), dtype=bool))
+    naming = LeadingFaults(
+        np.zeros_like(found), np.zeros(len(found)), np.zeros(len(found), dtype=bool)
+    )
     for row, fault in enumerate(found.tolist()):
         if not fault and lead >= persistence and gone[row, named]:
             lead = longest_lead

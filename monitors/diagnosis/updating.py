@@ -9,7 +9,7 @@ from monitors.core.arrays import Floats
 from monitors.core.batch import all_channels
 from monitors.core.protocol import Model, Training
 from monitors.diagnosis.calibration import Calibration
-from monitors.diagnosis.classifiers.classifier import TrainingSet
+from monitors.diagnosis.classifiers.classifier import LabelledSet
 from monitors.diagnosis.classifiers.incremental import LearnPlusPlus
 from monitors.diagnosis.examples import examples_of
 from monitors.diagnosis.fitting import held_out_scores, thresholds
@@ -31,7 +31,7 @@ def update_faults(old: Model, streams: Sequence[Labelled]) -> FaultModel:
     random = np.random.default_rng(settings.seed)
     rows, classes = examples.sample(random, ensemble.most_rows, ensemble.most_rows // 2)
     z, folds = old.scaler.apply(examples.features), examples.folds[rows]
-    training_set = TrainingSet(
+    training_set = LabelledSet(
         z[rows], classes, len(names) + 1, settings.seed, old.features.one_unit
     )
 

@@ -11,7 +11,7 @@ _CRITICAL = 72  # net flagged rows
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class CareRun:
     """Rows of normal status only, with at most one event among them."""
 
     flagged: Mask
@@ -27,7 +27,7 @@ class Care:
     earliness: float
 
 
-def care(runs: Sequence[Run]) -> Care | None:
+def care(runs: Sequence[CareRun]) -> Care | None:
     """None where there is no event, or no healthy row, to judge by.
 
     With no wholly healthy run, accuracy comes from the healthy rows of the others.

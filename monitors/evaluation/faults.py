@@ -68,9 +68,6 @@ class FaultEvaluation:
     too_few_events: list[str] = field(default_factory=list)  # the faults that cannot be judged
 
 
-Verdict = FaultEvaluation
-
-
 class _Predictions(NamedTuple):
     """For the judged rows. The tables have a column for health, and then one for each fault."""
 

@@ -12,7 +12,7 @@ from monitors.core.clock import SECOND
 from monitors.core.protocol import score_in_blocks
 from monitors.detection.model import DetectionModel
 from monitors.errors import InputError, require_channels
-from monitors.prognosis.fitting import fit_rul
+from monitors.prognosis.fitting import fit_rul, turbine_of
 from monitors.prognosis.load import IDLE, Load
 from monitors.prognosis.model import LIFE_COLUMNS
 from monitors.prognosis.settings import RulSettings
@@ -93,13 +93,15 @@ def leave_one_out(
     methods = {"default": settings, "textbook": replace(settings, method="textbook")}
     judged: dict[str, dict[str, LifeMetrics]] = {name: {} for name in (*methods, "lifetimes")}
     for name, run in runs.items():
-        others = [runs[other] for other in runs if other != name]
+        named_others = {other: runs[other] for other in runs if other != name}
+        others = list(named_others.values())
         rows = judged_rows(run, onset_channel, _load(others, settings, onset_channel))
         if not rows.any():
             continue
         true = (run.times[-1] - run.times[rows]) / SECOND
         for method, options in methods.items():
-            columns = score_in_blocks(fit_rul(others, options, detector), run, name).columns
+            model = fit_rul(named_others, options, detector)
+            columns = score_in_blocks(model, run, turbine_of(name)).columns
             estimates = np.column_stack([columns[column][rows] for column in LIFE_COLUMNS])
             judged[method][name] = life_metrics(true, estimates)
         judged["lifetimes"][name] = life_metrics(true, _from_lifetimes(others, run)[rows])

@@ -9,14 +9,14 @@ from monitors.core.arrays import Ints, Mask, runs
 from monitors.core.batch import Batch, usual_period
 from monitors.core.clock import SECOND, format_time
 from monitors.core.protocol import OK, Event, Model, score_in_blocks
-from monitors.evaluation.care import Care, Run, care
+from monitors.evaluation.care import Care, CareRun, care
 from monitors.evaluation.events import clipped, during, events_of
 
 _YEAR = 365.25 * 86400
 
 
 @dataclass(frozen=True)
-class Outcome:
+class EventOutcome:
     """What became of one event."""
 
     turbine: str
@@ -45,7 +45,7 @@ class Scorecard:
     time_to_detection_seconds: float | None  # the median over the events that were detected
     lead_time_seconds: float | None  # the median over the events that were alarmed
     care: Care | None
-    events: list[Outcome]
+    events: list[EventOutcome]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +113,10 @@ def _track(
     return _Track(turbine, batch.times, columns["status"] == OK, exceeds, alarm, seen)
 
 
-def _outcome(track: _Track, event: Event, horizon: float) -> Outcome:
+def _outcome(track: _Track, event: Event, horizon: float) -> EventOutcome:
     over = track.times[track.exceeds & during(track.times, [event])]
     alarmed = track.times[track.alarm & during(track.times, [event], horizon)]
-    return Outcome(
+    return EventOutcome(
         track.turbine,
         event.name,
         format_time(event.start),
@@ -127,12 +127,12 @@ def _outcome(track: _Track, event: Event, horizon: float) -> Outcome:
     )
 
 
-def _care_runs(track: _Track, horizon: float) -> list[Run]:
+def _care_runs(track: _Track, horizon: float) -> list[CareRun]:
     """A stream with several events is cut after each but the last."""
     times, flagged = track.times[track.scored], track.exceeds[track.scored]
     cuts = np.searchsorted(times, [event.end for event in track.events[:-1]], side="right")
     anomalous = during(times, track.events, horizon)
-    return list(map(Run, np.split(flagged, cuts), np.split(anomalous, cuts)))
+    return list(map(CareRun, np.split(flagged, cuts), np.split(anomalous, cuts)))
 
 
 def _share(flags: Mask) -> float | None:

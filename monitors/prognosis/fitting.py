@@ -1,6 +1,6 @@
 """Fitting a remaining-useful-life model to earlier runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from monitors.core.clock import SECOND, parse_duration
 from monitors.core.protocol import OK, Training, score_in_blocks
 from monitors.detection.model import DetectionModel
 from monitors.errors import InputError, require_channels
-from monitors.prognosis.estimators.calibrated import FEWEST_RUNS, Calibrated, Run
+from monitors.prognosis.estimators.calibrated import FEWEST_RUNS, Calibrated, WearCurve
 from monitors.prognosis.estimators.exponential import Exponential
 from monitors.prognosis.indicator import Conditioning, Fusion
 from monitors.prognosis.load import Load
@@ -44,12 +44,20 @@ class _Indicator:
 
 
 def fit_rul(
-    runs: Sequence[Batch], settings: RulSettings, detector: DetectionModel | None = None
+    runs: Sequence[Batch] | Mapping[str, Batch],
+    settings: RulSettings,
+    detector: DetectionModel | None = None,
 ) -> RulModel:
-    """Calibrated where three or more whole runs allow it, and otherwise the textbook model."""
+    """Calibrated where three or more whole runs allow it, and otherwise the textbook model.
+
+    Give the runs by name where a `detector` has a baseline for each of their turbines.
+    """
+    turbines = [""] * len(runs)
+    if isinstance(runs, Mapping):
+        turbines, runs = list(map(turbine_of, runs)), list(runs.values())
     if detector:
         _refuse_beside_detector(settings)
-        runs = [_residuals(detector, run) for run in runs]
+        runs = [_residuals(detector, *pair) for pair in zip(runs, turbines, strict=True)]
         settings = replace(settings, indicator=RESIDUAL)
     _check_lengths(runs, settings)
     load = Load.named(runs, settings.context, settings.producing)
@@ -83,12 +91,23 @@ def fit_rul(
     )
 
 
-def hindsight_accuracy(model: RulModel, run: Batch, first_row: int) -> tuple[int, int]:
+def turbine_of(run_name: str) -> str:
+    """A run is named after its turbine, behind its source where that is needed to tell runs apart.
+
+    >>> turbine_of("WT1"), turbine_of("2019.csv: WT1")
+    ('WT1', 'WT1')
+    """
+    return run_name.rpartition(": ")[2]
+
+
+def hindsight_accuracy(
+    model: RulModel, run: Batch, first_row: int, name: str = ""
+) -> tuple[int, int]:
     """How many estimates are within ±20% of the time to the run's last row, and of how many.
 
     A row with no estimate counts as a miss. The last row, with no life left, is not counted.
     """
-    estimate = score_in_blocks(model, run).columns["rul_seconds"][first_row:-1]
+    estimate = score_in_blocks(model, run, turbine_of(name)).columns["rul_seconds"][first_row:-1]
     true = (run.times[-1] - run.times[first_row:-1]) / SECOND
     return int(np.sum(np.abs(estimate - true) <= _CLOSE * true)), len(true)
 
@@ -106,8 +125,8 @@ def _refuse_beside_detector(settings: RulSettings) -> None:
         )
 
 
-def _residuals(detector: DetectionModel, run: Batch) -> Batch:
-    results = score_in_blocks(detector, run)
+def _residuals(detector: DetectionModel, run: Batch, turbine: str) -> Batch:
+    results = score_in_blocks(detector, run, turbine)
     return residual_of(results)[results.columns["status"] == OK]
 
 
@@ -171,7 +190,7 @@ def _calibrate(
     if mean_end <= 0:
         return raw, None
     calibrated = Calibrated.fit(
-        [Run(seconds / period, fused / mean_end) for seconds, fused in series]
+        [WearCurve(seconds / period, fused / mean_end) for seconds, fused in series]
     )
     return replace(raw, fusion=raw.fusion.scaled(1 / mean_end)), calibrated
 

@@ -14,7 +14,7 @@ import numpy as np
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND
 from monitors.core.protocol import resume
-from monitors.prognosis.estimators.calibrated import Progress
+from monitors.prognosis.estimators.calibrated import WearProgress
 from monitors.prognosis.logbook import Logbook, filled_in
 from monitors.prognosis.state import RulState
 
@@ -43,7 +43,9 @@ def take_over(model: "RulModel", earlier: RulState, turbine: str) -> RulState:
     if model.calibrated is None:
         return state
 
-    progress = Progress.unpack(earlier.estimator) if Progress.is_in(earlier.estimator) else None
+    progress = (
+        WearProgress.unpack(earlier.estimator) if WearProgress.is_in(earlier.estimator) else None
+    )
     if progress and not (known and logbook.whole):
         # Wear is 0 when new and 1 at failure for every calibrated model, so its trends carry over.
         state = replace(state, estimator=replace(progress, latest_time=0.0).pack(), origin=None)
@@ -51,7 +53,9 @@ def take_over(model: "RulModel", earlier: RulState, turbine: str) -> RulState:
             state if known else replace(state, carried_wear=model.calibrated.present_wear(progress))
         )
     # One odd row of the logbook may stand for many, so an onset in the rebuilt past does not count.
-    rebuilt = Progress.unpack(state.estimator).with_onset(bool(progress and progress.past_onset))
+    rebuilt = WearProgress.unpack(state.estimator).with_onset(
+        bool(progress and progress.past_onset)
+    )
     return replace(state, estimator=rebuilt.pack())
 
 

@@ -13,7 +13,7 @@ from monitors.core.arrays import Column, Floats, Ints, Mask, complete
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND, format_duration
 from monitors.core.names import positions
-from monitors.core.protocol import MISSING, OK, Results, Training, spread
+from monitors.core.protocol import MISSING, OK, Results, Training, spread, summary_of
 from monitors.detection.model import DetectionModel
 from monitors.files.statecodec import encode_state
 from monitors.prognosis.estimators.calibrated import Calibrated
@@ -35,7 +35,7 @@ _OVER_THE_LIMIT = 2.0  # a severity for the alarm rule
 _DAY = 86400  # seconds
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RulModel:
     kind: ClassVar[str] = "rul"
     follows_wear: ClassVar[bool] = True
@@ -54,6 +54,9 @@ class RulModel:
     alarm_within: float  # seconds
     alarm: AlarmRule
     load: Load = field(default_factory=Load)
+
+    def __repr__(self) -> str:
+        return summary_of(self)
 
     @property
     def channels(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from monitors.core.protocol import Event, Results
-from monitors.evaluation.care import Run, care
+from monitors.evaluation.care import CareRun, care
 from monitors.evaluation.events import events_of, without_events
 from monitors.evaluation.scorecard import evaluate
 from tests.support.samples import batch_of
@@ -37,6 +37,17 @@ def test_the_scorecard_of_a_stream_worked_out_by_hand():
     assert (card.detection_rate, card.alarms, card.false_alarms) == (0.8, 2, 1)
     assert (card.time_to_detection_seconds, card.lead_time_seconds) == (2 * STEP, 5 * STEP)
     assert card.false_alarms_per_turbine_year == pytest.approx(365.25 * 144 / 100)
+
+
+def test_each_event_of_a_stream_is_a_run_of_its_own_and_rates_are_yearly():
+    batch = batch_of(flags((0, 100), (2, 100), (0, 300), (2, 80), (0, 10), (2, 10)))
+    events = [Event(batch.times[first], batch.times[first + 99]) for first in (100, 300, 480)]
+    card = evaluate(Echo(), [("T", batch, events)])
+    per_year = 365.25 * 144 / len(batch)
+    assert card.alarms_per_turbine_year == pytest.approx(3 * per_year)
+    assert card.false_alarms_per_turbine_year == pytest.approx(per_year)
+    last_run = 1.25 * 80 / (1.25 * 80 + 0.25 * 20 + 10)
+    assert card.care.coverage == pytest.approx((1 + 0 + last_run) / 3)
 
 
 def test_an_alarm_before_a_failure_is_a_warning_only_within_the_horizon():
@@ -102,14 +113,14 @@ EVENT, NONE = flags((False, 100), (True, 200)), np.zeros(300, dtype=bool)
 
 
 def test_care_is_1_for_a_perfect_detector_and_0_for_either_trivial_one():
-    assert care([Run(EVENT, EVENT), Run(NONE, NONE)]).score == 1
-    assert care([Run(NONE, EVENT), Run(NONE, NONE)]).score == 0
-    assert care([Run(~NONE, EVENT), Run(~NONE, NONE)]).score == 0
+    assert care([CareRun(EVENT, EVENT), CareRun(NONE, NONE)]).score == 1
+    assert care([CareRun(NONE, EVENT), CareRun(NONE, NONE)]).score == 0
+    assert care([CareRun(~NONE, EVENT), CareRun(~NONE, NONE)]).score == 0
 
 
 def test_care_of_a_late_detector_worked_out_by_hand():
     late, noisy = flags((False, 200), (True, 100)), flags((False, 220), (True, 80))
-    result = care([Run(late, EVENT), Run(noisy, NONE)])
+    result = care([CareRun(late, EVENT), CareRun(noisy, NONE)])
     parts = {"coverage": 5 / 6, "earliness": 1 / 3, "reliability": 5 / 9, "accuracy": 220 / 300}
     assert vars(result) == pytest.approx(
         parts | {"score": (sum(parts.values()) + parts["accuracy"]) / 5}, abs=0.003
@@ -120,8 +131,8 @@ def test_care_of_a_late_detector_worked_out_by_hand():
 def test_care_takes_72_flagged_rows_for_an_alarm(flagged_rows, reliability):
     whole_run = np.ones(300, dtype=bool)
     flagged = flags((True, flagged_rows), (False, 300 - flagged_rows))
-    assert care([Run(flagged, whole_run), Run(NONE, NONE)]).reliability == reliability
+    assert care([CareRun(flagged, whole_run), CareRun(NONE, NONE)]).reliability == reliability
 
 
 def test_care_gives_no_coverage_for_an_event_that_is_missed():
-    assert care([Run(EVENT, EVENT), Run(NONE, EVENT), Run(NONE, NONE)]).coverage == 0.5
+    assert care([CareRun(EVENT, EVENT), CareRun(NONE, EVENT), CareRun(NONE, NONE)]).coverage == 0.5

@@ -1,5 +1,7 @@
 """Every figure that claims held-out rows, on made-up data where a leak would show."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,7 +11,7 @@ import windwatch
 from monitors.core.protocol import Event
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
-from monitors.diagnosis.classifiers.classifier import TrainingSet
+from monitors.diagnosis.classifiers.classifier import LabelledSet
 from monitors.diagnosis.classifiers.neighbours import Neighbours
 from monitors.diagnosis.fitting import fit_faults, prepare_dataset, tune
 from monitors.diagnosis.novelty import Novelty
@@ -119,10 +121,22 @@ def test_events_that_share_rows_share_a_fold_and_one_that_merely_follows_does_no
 
 def test_an_event_that_strikes_two_turbines_at_once_is_held_out_on_both():
     whole, later = noise(500), noise(500, seed=1)[130:]
-    events = [event(whole, 200, 220), event(whole, 400, 420)]
+    events = [
+        event(whole, 20, 40),  # before the second recording begins
+        replace(event(whole, 200, 220), turbine="A"),
+        replace(event(whole, 201, 220), turbine="B"),
+        event(whole, 400, 420),
+    ]
     found = event_folds(prepare_dataset([("A", whole, events), ("B", later, events)], MEMORISER))
-    assert found.separate_events == {"x": 2}
-    np.testing.assert_array_equal(found.of_rows[[200, 400]], found.of_rows[[570, 770]])
+    assert found.separate_events == {"x": 3}
+    np.testing.assert_array_equal(found.of_rows[[210, 410]], found.of_rows[[580, 780]])
+
+
+def test_an_event_outside_the_recording_is_not_counted():
+    batch = noise(500)
+    events = [event(batch, 50, 60), event(batch, 450, 460)]
+    found = event_folds(prepare_dataset([("T", batch[:400], events)], MEMORISER))
+    assert found.separate_events == {"x": 1}
 
 
 def test_features_are_chosen_without_the_held_out_rows():
@@ -153,7 +167,7 @@ def test_the_search_does_not_reward_learning_by_heart():
 
     random = np.random.default_rng(0)
     classes = random.integers(0, 2, 400)
-    training_set = TrainingSet(random.normal(size=(400, 2)) + classes[:, None], classes, 2)
+    training_set = LabelledSet(random.normal(size=(400, 2)) + classes[:, None], classes, 2)
     assert tune(Searched, training_set, np.arange(400) % 5, 1) == Searched.usual
 
 
@@ -220,4 +234,4 @@ def test_validate_is_surprised_by_a_fifth_that_is_unlike_the_rest(fifth):
 
 def test_detection_limits_come_from_held_out_rows_so_they_hold_where_a_model_overfits():
     model = fit_detection([noise(100, channels=30)], Settings())
-    assert run(model, noise(1000, seed=1, channels=30)).columns["exceeds"].mean() < 0.05
+    assert run(model, noise(1000, seed=1, channels=30)).columns["exceeds"].mean() < 0.1

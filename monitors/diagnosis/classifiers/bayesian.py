@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from monitors.core.arrays import Floats, Ints, times_matrix
-from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet, among_all, softmax
+from monitors.diagnosis.classifiers.classifier import Classifier, LabelledSet, among_all, softmax
 
 _HIDDEN = 32  # units; a few hundred fault rows support no more
 _DRAWS = 20  # of the weights, over which a score is averaged
@@ -26,7 +26,7 @@ class BayesianNetwork(Classifier):
     method: str = "bayesian"
 
     @classmethod
-    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
+    def fit(cls, training_set: LabelledSet, options: dict[str, Any]) -> Self:
         random = np.random.default_rng(training_set.seed)
         rows, width = training_set.z.shape
         x, targets = training_set.filled, np.eye(len(training_set.taught))[training_set.labels]

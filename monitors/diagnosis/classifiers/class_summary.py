@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints
-from monitors.diagnosis.classifiers.classifier import TrainingSet
+from monitors.diagnosis.classifiers.classifier import LabelledSet
 
 _MOST_PARTS = 3  # a sensor's fault has two signs, and may be small
 _ROWS_PER_PART = 50  # fewer give no covariance
@@ -24,7 +24,7 @@ class ClassSummary:
     covariances: Floats
 
     @classmethod
-    def fit(cls, training_set: TrainingSet, number: int) -> Self:
+    def fit(cls, training_set: LabelledSet, number: int) -> Self:
         from sklearn.cluster import KMeans
 
         rows = training_set.filled[training_set.classes == number]
@@ -38,7 +38,7 @@ class ClassSummary:
             np.array([np.atleast_2d(np.cov(part, rowvar=False, ddof=0)) for part in parts]),
         )
 
-    def add_rows(self, training_set: TrainingSet, random: np.random.Generator) -> TrainingSet:
+    def add_rows(self, training_set: LabelledSet, random: np.random.Generator) -> LabelledSet:
         """The training set with drawn rows of this class."""
         parts = zip(self.means, self.covariances, self.sizes, strict=True)
         drawn = [random.multivariate_normal(*part, check_valid="ignore") for part in parts]

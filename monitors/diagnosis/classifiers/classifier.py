@@ -10,7 +10,7 @@ from monitors.core.arrays import Floats, Ints, Mask, row_sums
 
 
 @dataclass(frozen=True, eq=False)
-class TrainingSet:
+class LabelledSet:
     z: Floats  # scaled, with NaN for what is missing
     classes: Ints
     count: int  # of all classes, some of which may have no row here
@@ -48,7 +48,7 @@ class Classifier(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self: ...
+    def fit(cls, training_set: LabelledSet, options: dict[str, Any]) -> Self: ...
 
     @classmethod
     def draw(cls, random: np.random.Generator) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from monitors.core.arrays import Floats, Ints, row_sums
 from monitors.detection.methods.nipals import Nipals
 from monitors.detection.settings import Settings
 from monitors.diagnosis.classifiers.class_summary import ClassSummary
-from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet
+from monitors.diagnosis.classifiers.classifier import Classifier, LabelledSet
 from monitors.diagnosis.classifiers.perceptron import Perceptron
 from monitors.diagnosis.inputs.scaler import Scaler
 
@@ -54,14 +54,14 @@ class LearnPlusPlus(Classifier):
     method: str = "learn++"
 
     @classmethod
-    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
+    def fit(cls, training_set: LabelledSet, options: dict[str, Any]) -> Self:
         return cls((), (), 0).extended(training_set, options)
 
     @classmethod
     def draw(cls, random: np.random.Generator) -> dict[str, Any]:
         return {"latent": bool(random.integers(2))}
 
-    def extended(self, training_set: TrainingSet, options: dict[str, Any] | None = None) -> Self:
+    def extended(self, training_set: LabelledSet, options: dict[str, Any] | None = None) -> Self:
         """With one more batch. The options are those of the last one, unless others are given."""
         random = np.random.default_rng([training_set.seed, len(self.stages)])
         lacking = [one for one in self.sketches if one.taught not in training_set.taught]
@@ -79,7 +79,7 @@ class LearnPlusPlus(Classifier):
         return type(self)((*self.stages, stage), (*lacking, *present), training_set.count)
 
     def _with_members(
-        self, stage: Stage, training_set: TrainingSet, random: np.random.Generator
+        self, stage: Stage, training_set: LabelledSet, random: np.random.Generator
     ) -> Stage:
         """Each is trained on a sample drawn toward the rows that the ensemble still gets wrong."""
         z, classes, count = training_set.z, training_set.classes, training_set.count

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints, row_sums, squared_distances
-from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet, among_all
+from monitors.diagnosis.classifiers.classifier import Classifier, LabelledSet, among_all
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Neighbours(Classifier):
     method: str = "knn"
 
     @classmethod
-    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
+    def fit(cls, training_set: LabelledSet, options: dict[str, Any]) -> Self:
         votes = (
             np.eye(len(training_set.taught))[training_set.labels]
             * training_set.weights(options["balance"])[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from monitors.core.arrays import Floats, Ints, squared_distances, times_matrix
-from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet, among_all, softmax
+from monitors.diagnosis.classifiers.classifier import Classifier, LabelledSet, among_all, softmax
 
 _SHARPNESS = 3.0  # a margin of 1 is 95% of a vote
 
@@ -27,7 +27,7 @@ class Svm(Classifier):
     method: str = "svm"
 
     @classmethod
-    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
+    def fit(cls, training_set: LabelledSet, options: dict[str, Any]) -> Self:
         from sklearn.svm import SVC
 
         gamma = 1 / (options["width"] * training_set.z.shape[1])

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints, row_sums
-from monitors.diagnosis.classifiers.classifier import Classifier, TrainingSet, among_all, softmax
+from monitors.diagnosis.classifiers.classifier import Classifier, LabelledSet, among_all, softmax
 from monitors.errors import InputError
 
 _DEEPEST = 40  # bounds the time that scoring a row can take
@@ -72,7 +72,7 @@ class Forest(Classifier):
         return RandomForestClassifier
 
     @classmethod
-    def grow(cls, training_set: TrainingSet, options: dict[str, Any]) -> Any:
+    def grow(cls, training_set: LabelledSet, options: dict[str, Any]) -> Any:
         forest = cls.library()(
             cls.size,
             min_samples_leaf=options["leaf"],
@@ -86,7 +86,7 @@ class Forest(Classifier):
         )
 
     @classmethod
-    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
+    def fit(cls, training_set: LabelledSet, options: dict[str, Any]) -> Self:
         grown = [estimator.tree_ for estimator in cls.grow(training_set, options).estimators_]
         trees = [
             (t.children_left, t.children_right, t.feature, t.threshold, t.value[:, 0])
@@ -133,7 +133,7 @@ class Boosted(Forest):
     method: str = "xgboost"
 
     @classmethod
-    def grow(cls, training_set: TrainingSet, options: dict[str, Any]) -> Any:
+    def grow(cls, training_set: LabelledSet, options: dict[str, Any]) -> Any:
         try:
             import xgboost
         except ImportError:
@@ -157,7 +157,7 @@ class Boosted(Forest):
         return xgboost.train(parameters, rows, num_boost_round=80)
 
     @classmethod
-    def fit(cls, training_set: TrainingSet, options: dict[str, Any]) -> Self:
+    def fit(cls, training_set: LabelledSet, options: dict[str, Any]) -> Self:
         saved = json.loads(cls.grow(training_set, options).save_raw("json"))
         model, trees = saved["learner"]["gradient_booster"]["model"], []
         for tree, owner in zip(model["trees"], model["tree_info"], strict=True):

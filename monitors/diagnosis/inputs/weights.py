@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints
-from monitors.diagnosis.classifiers.classifier import TrainingSet
+from monitors.diagnosis.classifiers.classifier import LabelledSet
 
 _MOST_FEATURES = 100  # more add noise and time, and no accuracy
 
@@ -21,7 +21,7 @@ class FeatureWeights:
         return cls(np.arange(width), np.ones(width))
 
     @classmethod
-    def fit(cls, training_set: TrainingSet) -> Self:
+    def fit(cls, training_set: LabelledSet) -> Self:
         """By the features' importance in a small forest."""
         from sklearn.ensemble import ExtraTreesClassifier
 

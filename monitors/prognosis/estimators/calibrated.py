@@ -16,7 +16,7 @@ import numpy as np
 
 from monitors.core.arrays import Floats, Mask, last_true
 from monitors.prognosis.estimators.estimate import Estimate
-from monitors.prognosis.estimators.trend import SUMS, Trend
+from monitors.prognosis.estimators.trend import SUMS, TrendLine
 
 FEWEST_RUNS = 3  # one is left out, and a regression needs two
 
@@ -38,7 +38,7 @@ _COVERAGE = 0.9
 _FEW_RUNS_WIDENING = 5  # over the square of their number; few runs understate how runs differ
 
 
-class Run(NamedTuple):
+class WearCurve(NamedTuple):
     t: Floats
     wear: Floats
 
@@ -51,7 +51,7 @@ class _Table(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Progress:
+class WearProgress:
     """How far one bearing has come. A state stores it as one array."""
 
     latest_time: float
@@ -78,7 +78,7 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class Calibrated:
-    trends: tuple[Trend, Trend]  # of the short memory and the long one
+    trends: tuple[TrendLine, TrendLine]  # of the short memory and the long one
     onset: float
     end_spread: float  # the standard deviation of wear at failure
     highest_end: float  # no life is left beyond it
@@ -89,7 +89,7 @@ class Calibrated:
     threshold = 1.0
 
     @classmethod
-    def fit(cls, runs: Sequence[Run]) -> Self | None:
+    def fit(cls, runs: Sequence[WearCurve]) -> Self | None:
         """None if fewer than three runs show an onset before their end."""
         steps = [np.median(np.abs(np.diff(run.wear))) for run in runs]
         noise = max(float(np.median(steps)), _LEAST_NOISE)
@@ -115,23 +115,23 @@ class Calibrated:
         return _new().pack()
 
     def run(self, state: Floats, t: Floats, wear: Floats, within: float) -> tuple[Estimate, Floats]:
-        before = Progress.unpack(state)
+        before = WearProgress.unpack(state)
         descriptors, level, sums = _descriptors(self.trends, before, t, wear)
         degrading, streak = _past_onset(wear > self.onset, before)
         log_life = np.vecdot(descriptors, self.weights)
         life = np.exp(log_life[:, None] + [np.median(self.errors), *self.interval])
         chance = np.interp(np.log(within) - log_life, self.errors, _QUANTILES)
         failed = degrading & (level > self.highest_end) & (wear > self.highest_end)
-        after = Progress(max(t.max(), before.latest_time), streak, bool(degrading[-1]), sums)
+        after = WearProgress(max(t.max(), before.latest_time), streak, bool(degrading[-1]), sums)
         return Estimate(_health(level), degrading, failed, life, chance), after.pack()
 
-    def present_wear(self, progress: Progress) -> float:
+    def present_wear(self, progress: WearProgress) -> float:
         level, _ = self.trends[0].posterior(progress.sums[:1])
         return float(level[0])
 
     def path(self, state: Floats, t: Floats) -> Floats:
         """The indicator at later times, if the present rate holds."""
-        progress = Progress.unpack(state)
+        progress = WearProgress.unpack(state)
         level, slope = self.trends[0].posterior(progress.sums[:1])
         return _health(np.minimum(level + slope * (t - progress.latest_time), self.highest_end))
 
@@ -144,8 +144,8 @@ class Calibrated:
         )
 
 
-def _new() -> Progress:
-    return Progress(latest_time=0.0, streak=0, past_onset=False, sums=np.zeros((2, SUMS)))
+def _new() -> WearProgress:
+    return WearProgress(latest_time=0.0, streak=0, past_onset=False, sums=np.zeros((2, SUMS)))
 
 
 def _health(wear: Floats) -> Floats:
@@ -153,17 +153,19 @@ def _health(wear: Floats) -> Floats:
     return np.exp2(wear) - 1
 
 
-def _trends(mean_life: float, noise: float, slopes: Floats) -> tuple[Trend, Trend]:
+def _trends(mean_life: float, noise: float, slopes: Floats) -> tuple[TrendLine, TrendLine]:
     """The prior of the slope comes from the mean slope of each run after its onset."""
     short, long = (
-        Trend(max(share * mean_life, least), noise, float(slopes.mean()), float(np.mean(slopes**2)))
+        TrendLine(
+            max(share * mean_life, least), noise, float(slopes.mean()), float(np.mean(slopes**2))
+        )
         for share, least in zip(_MEMORY_SHARES, _SHORTEST_MEMORIES, strict=True)
     )
     return short, long
 
 
 def _descriptors(
-    trends: Sequence[Trend], before: Progress, t: Floats, wear: Floats
+    trends: Sequence[TrendLine], before: WearProgress, t: Floats, wear: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """What life is regressed on: the logarithms of the way left to go and of each trend's rise.
 
@@ -182,7 +184,7 @@ def _descriptors(
     return np.column_stack([np.ones(len(wear)), *np.log(terms)]), levels[0], np.array(sums_after)
 
 
-def _past_onset(high: Mask, before: Progress) -> tuple[Mask, int]:
+def _past_onset(high: Mask, before: WearProgress) -> tuple[Mask, int]:
     """Damage does not heal, so the onset stands even if the vibration settles again.
 
     Also gives the streak of high samples at the last row.
@@ -192,12 +194,12 @@ def _past_onset(high: Mask, before: Progress) -> tuple[Mask, int]:
     return np.logical_or.accumulate(streaks >= _ONSET_SAMPLES) | before.past_onset, int(streaks[-1])
 
 
-def _worn_rows(run: Run, onset: float) -> Mask:
+def _worn_rows(run: WearCurve, onset: float) -> Mask:
     past_onset, _ = _past_onset(run.wear > onset, _new())
     return np.asarray(past_onset & (run.t < run.t[-1]))
 
 
-def _table(trends: Sequence[Trend], run: Run, rows: Mask) -> _Table:
+def _table(trends: Sequence[TrendLine], run: WearCurve, rows: Mask) -> _Table:
     descriptors, _, _ = _descriptors(trends, _new(), run.t, run.wear)
     return _Table(descriptors[rows], np.log((run.t[-1] - run.t)[rows]))
 

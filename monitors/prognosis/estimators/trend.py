@@ -11,7 +11,7 @@ SUMS = 5  # of 1, t, t², y and t·y, weighted, with t counted from the latest s
 
 
 @dataclass(frozen=True)
-class Trend:
+class TrendLine:
     """y is the logarithm of the indicator, so its slope is the β of exp(βt)."""
 
     memory: float  # the age at which a sample's weight has fallen by e

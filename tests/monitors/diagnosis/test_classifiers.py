@@ -9,11 +9,11 @@ from sklearn.svm import SVC
 
 from monitors.diagnosis.classifiers import CLASSIFIERS
 from monitors.diagnosis.classifiers.bayesian import free_energy
-from monitors.diagnosis.classifiers.classifier import TrainingSet
+from monitors.diagnosis.classifiers.classifier import LabelledSet
 
 RANDOM = np.random.default_rng(0)
 CLASSES = RANDOM.integers(0, 3, 300)
-TRAINING_SET = TrainingSet(RANDOM.normal(size=(300, 4)) + 2 * np.eye(4)[CLASSES], CLASSES, 3)
+TRAINING_SET = LabelledSet(RANDOM.normal(size=(300, 4)) + 2 * np.eye(4)[CLASSES], CLASSES, 3)
 NEW = RANDOM.normal(size=(200, 4)) * 1.5
 
 

@@ -1,5 +1,6 @@
 """The figures of `faults evaluate`, worked out by hand for a classifier whose answers are given."""
 
+from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
@@ -29,9 +30,17 @@ def evaluation(monkeypatch, spans, flagged, **options):
         return Classified(chances, chances, np.zeros(len(features), bool), features > 0.5)
 
     model = SimpleNamespace(classify=classify, alarm=AlarmRule.choose(STEP, 1, 3))
-    monkeypatch.setattr(faults, "fit_faults", lambda dataset: model)
+    trained_on = []
+
+    def fit(dataset):
+        trained_on.extend(dataset.examples.rows)
+        return model
+
+    monkeypatch.setattr(faults, "fit_faults", fit)
     settings = FaultSettings(history=False, **options)
-    return faults.held_out_periods(prepare_dataset([("T", batch, events)], settings))
+    found = faults.held_out_periods(prepare_dataset([("T", batch, events)], settings))
+    assert set(Counter(trained_on).values()) == {4}, "each row is held out of one fold in five"
+    return found
 
 
 def test_diagnosis(monkeypatch):

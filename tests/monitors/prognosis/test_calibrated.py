@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 
 from benchmarks import femto
+from monitors.core.protocol import score_in_blocks
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
-from monitors.prognosis.estimators.trend import SUMS, Trend
+from monitors.prognosis.estimators.trend import SUMS, TrendLine
 from monitors.prognosis.fitting import fit_rul
 from monitors.prognosis.ranking import merit
 from monitors.prognosis.settings import RulSettings
 from tests.support.commands import windwatch
 from tests.support.samples import batch_of, failing, healthy, run, wearing, write_csv
+from windwatch.modelling.fitting import learn
 
 MODEL = fit_rul([failing(seed) for seed in range(10)], RulSettings())
 
@@ -77,7 +79,7 @@ def test_a_flat_indicator_has_no_end_and_one_far_past_every_failure_has_no_life(
 def test_the_trend_is_a_weighted_line_through_unevenly_timed_samples():
     random = np.random.default_rng(0)
     t, y = np.cumsum(random.uniform(0, 3, 50)), random.normal(size=50)
-    trend = Trend(memory=12, noise=1, slope_mean=0, slope_variance=1e12)
+    trend = TrendLine(memory=12, noise=1, slope_mean=0, slope_variance=1e12)
     level, slope = trend.posterior(trend.accumulate(np.zeros(SUMS), np.diff(t, prepend=0), y))
     expected = np.polyfit(t - t[-1], y, 1, w=np.exp((t - t[-1]) / 24))
     assert [slope[-1], level[-1]] == pytest.approx(expected)
@@ -136,3 +138,14 @@ def test_an_option_that_a_detector_would_make_idle_is_refused(options):
     detector = fit_detection([healthy()], Settings())
     with pytest.raises(InputError, match="`detector`"):
         fit_rul([healthy()], RulSettings(**options), detector)
+
+
+def test_a_named_run_is_scored_against_its_own_turbines_baseline():
+    cool, warm = healthy(), healthy(seed=1)
+    warm.values[:, 2] += 10
+    detector = learn([{"cool": cool, "warm": warm}], Settings())
+    heating = warm[np.arange(200)]
+    heating.values[:, 2] += np.geomspace(0.3, 30, 200)
+    model = fit_rul({"old.csv: warm": heating}, RulSettings(), detector)
+    health = score_in_blocks(model, heating, "warm").columns["health"]
+    assert health[-1] == pytest.approx(model.estimator.threshold)
