@@ -20,6 +20,7 @@ from benchmarks import (
     page,
     rates,
     references,
+    review,
     scaling,
     soak,
     storage,
@@ -65,6 +66,10 @@ REPORTS = {
     "incremental": incremental.report,
     "long_table": long_table.report,
     "page": page.report,
+    "review-farms": review.real_farms,
+    "review-drifts": review.planted_drifts,
+    "review-live": review.live_alarms,
+    "review-scale": review.large_farm,
 }
 
 

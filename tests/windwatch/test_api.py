@@ -182,7 +182,6 @@ def test_a_table_is_understood_as_its_file_is(tmp_path):
     assert (table["turbine"].nunique(), table["c"].isna().sum()) == (2, 1)
 
 
-@pytest.mark.xfail(reason="not every kind has a short repr yet")
 def test_a_model_prints_in_a_few_lines():
     for path in (ROOT / "tests/fixtures/v1").glob("*.model"):
         assert len(repr(windwatch.load(path))) < 600, path.name

@@ -82,8 +82,7 @@ def fit_rul(
     {'sim-03'}
     """
     settings = pick(RulSettings, options)
-    batches = list(read_runs(runs, options).values())
-    return fitting.fit_rul(batches, settings, open_detector(detector))
+    return fitting.fit_rul(read_runs(runs, options), settings, open_detector(detector))
 
 
 @public

@@ -84,11 +84,12 @@ def fit(
     from windwatch.api.sources import open_detector
 
     settings = pick(RulSettings, options)
-    batches = list(read_runs(runs, options).values())
-    model = fit_rul(batches, settings, open_detector(detector))
+    named_runs = read_runs(runs, options)
+    model = fit_rul(named_runs, settings, open_detector(detector))
     remarks = []
     if model.hindsight:
-        counts = [hindsight_accuracy(model, run, settings.train_rows or 0) for run in batches]
+        trained = settings.train_rows or 0
+        counts = [hindsight_accuracy(model, run, trained, name) for name, run in named_runs.items()]
         remarks.append(_hindsight_remark(counts))
     save_and_describe(model, output, *remarks)
 
