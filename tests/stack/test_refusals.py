@@ -13,10 +13,13 @@ from monitors.detection.settings import Settings
 from monitors.errors import ServiceError
 from monitors.files.modelfile import save_model
 from replay.publisher import publish
+from stream.storage.store import Store
+from stream.tasks import in_background
 from stream.transports.address import MQTT_3, MQTT_5, BrokerAddress
 from stream.transports.mqtt import client
 from stream.transports.mqtt.client import connect
 from stream.transports.mqtt.connection import open_session
+from stream.transports.mqtt.outbox import Outbox
 from stream.transports.mqtt.sending import Outgoing, deliver
 from tests.support.commands import windwatch
 from tests.support.processes import start_mosquitto, start_nats, until, wait_for
@@ -177,6 +180,29 @@ async def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(broker, processes, 
     with pytest.raises(ServiceError, match="Leave out `mqtt_version`"):
         async with connect(BrokerAddress("127.0.0.1", nats.port, versions=(MQTT_5,))):
             pass
+
+
+async def test_alarms_go_back_to_mqtt_5_after_a_passing_fallback(mosquitto, tmp_path):
+    versions = []
+
+    async def hang_up_once(reader, writer, far_reader, far_writer):
+        greeting = await reader.read(1000)
+        versions.append(greeting.partition(b"MQTT")[2][0])
+        if len(versions) == 1:
+            writer.close()
+        else:
+            far_writer.write(greeting)
+
+    async with in_front_of(mosquitto.address, hang_up_once) as address:
+        with Store(tmp_path / "state") as store:
+            outbox = Outbox(address, store)
+            first = asyncio.create_task(outbox.run())
+            await until(lambda: outbox.working)
+            outbox.insist_on_mqtt_5()
+            await first
+            async with in_background(outbox.run()):
+                await until(lambda: outbox.working)
+    assert versions == [MQTT_5, MQTT_3, MQTT_5]
 
 
 async def test_a_broker_that_shortens_the_session_is_warned_of(mosquitto, caplog):

@@ -60,6 +60,7 @@ class Client(aiomqtt.Client):
         # To connect again with. A later hang-up is no reason to fall back on a version that
         # hides refusals.
         self.address = replace(address, versions=(MQTT_5,)) if version == MQTT_5 else address
+        self.version = version
         self.most_in_flight = _MOST_IN_FLIGHT
         self.confirms = True  # false if the broker takes only QoS 0
         self._largest_packet = math.inf

@@ -6,6 +6,7 @@ import sqlite3
 import time
 from collections import defaultdict, deque
 from contextlib import suppress
+from dataclasses import replace
 
 import msgspec
 
@@ -13,7 +14,7 @@ from stream.messages.topics import topic_for
 from stream.scoring.update import Update
 from stream.storage.history import AlarmEvent
 from stream.storage.store import Store
-from stream.transports.address import BrokerAddress
+from stream.transports.address import MQTT_5, BrokerAddress
 from stream.transports.mqtt.client import Client, connect
 from stream.transports.mqtt.handshake import RefusedError, cause_of
 
@@ -50,12 +51,18 @@ class Outbox:
             self._requests.update(update.requests)
             self._news.set()
 
+    def insist_on_mqtt_5(self) -> None:
+        """The broker is known to have it. A slow handshake may have fallen back on 3.1.1."""
+        self._broker = replace(self._broker, versions=(MQTT_5,))
+
     async def run(self) -> None:
-        """Until the connection fails, with an OSError."""
+        """Until the connection must be made anew. Its loss is an OSError."""
         try:
             async with connect(self._broker) as client:
-                self._client, self._broker = client, client.address
-                while True:
+                self._client = client
+                if client.version == MQTT_5:
+                    self.insist_on_mqtt_5()
+                while client.version in self._broker.versions:
                     client.check()
                     while self._requests:
                         client.send_unconfirmed(*self._requests.popitem())

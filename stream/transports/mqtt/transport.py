@@ -85,6 +85,8 @@ class _Lane:
             try:
                 async with open_session(self._broker, client_id) as connection:
                     proven = True
+                    if connection.version == MQTT_5:
+                        self._outbox.insist_on_mqtt_5()
                     await self._consume(connection)
             except OSError as error:
                 if isinstance(error, HungUpError) and not proven:
