@@ -87,7 +87,7 @@ async def test_a_worn_bearing_shows_its_life_and_its_damaged_part(farm):
     wear = wearing()
     deliver(farm.fleet, [("windwatch/T1/vibration", sample(wear, n)) for n in range(60)], NOW)
     (monitor,) = farm.worker.monitors_of("T1")
-    monitor.record.scored |= {"rul_seconds": 3.5 * 86400, "part": "outer_race"}
+    monitor.record.scored.update({"rul_seconds": 3.5 * 86400, "part": "outer_race"})
     assert (await farm.row("T1")).life == "3.5 d of life left, outer race damaged"
 
 
