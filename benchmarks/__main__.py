@@ -70,6 +70,7 @@ REPORTS = {
     "review-drifts": review.planted_drifts,
     "review-live": review.live_alarms,
     "review-scale": review.large_farm,
+    "steady": rates.steady,
 }
 
 
