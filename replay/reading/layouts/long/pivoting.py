@@ -1,7 +1,7 @@
-"""A table with one reading a line, as historians and time-series databases export it.
+"""A table with one reading a line, as historians and time-tag databases export it.
 
-One pass sorts each piece by its series and leaves it on disk. The rows are then put together one
-series at a time, so memory grows with one turbine's count of rows, and not with the readings.
+One pass sorts each piece by its tag and leaves it on disk. The rows are then put together one
+tag at a time, so memory grows with one turbine's count of rows, and not with the readings.
 """
 
 from collections import Counter
@@ -60,7 +60,7 @@ def read_long(
     if long.quality:
         given = several(request.selection.good_quality)
         good = good_flags(long.quality, store.flag_counts, given, table.notes)
-    names = list(dict.fromkeys(series.name for series in store.series))
+    names = list(dict.fromkeys(tag.name for tag in store.tags))
     texts = [name for name in names if store.holds_text(name)]
     if words := store.count_words(but=texts):
         table.notes.warn(f"{words} cells of {long.value!r} are no numbers, and count as missing.")
@@ -72,22 +72,22 @@ def read_long(
     clock = TableClock(table, times, request.selection)
     is_good = np.array([flag in good for flag in store.flags])
     pivot = _Pivot(table, store, clock, is_good, request, contents)
-    for turbine, channels in _series_by_turbine(store, split, chosen).items():
+    for turbine, channels in _tags_by_turbine(store, split, chosen).items():
         if (rows := pivot.rows_of(channels)) is not None:
             contents.turbines[turbine] = rows
     pivot.note_clashes()
     return contents
 
 
-def _series_by_turbine(
+def _tags_by_turbine(
     store: TagStore, split: Split, chosen: dict[str, str]
 ) -> dict[str, dict[str, Tag]]:
     turbines: dict[str, dict[str, Tag]] = {}
-    for series in store.series:
-        if channel := chosen.get(split.channel(series.name)):
-            for turbine in split.turbines or [series.turbine]:
-                if split.belongs(series.name, turbine):
-                    turbines.setdefault(turbine, {})[channel] = series
+    for tag in store.tags:
+        if channel := chosen.get(split.channel(tag.name)):
+            for turbine in split.turbines or [tag.turbine]:
+                if split.belongs(tag.name, turbine):
+                    turbines.setdefault(turbine, {})[channel] = tag
     return turbines
 
 
@@ -107,13 +107,13 @@ class _Pivot:
         """None if none of their readings is selected."""
         spool, columns = self.request.spool, {}
         row_times = np.zeros(0, dtype=np.int64)
-        for channel, series in channels.items():
-            times, values, unit = self._readings(channel, series)
+        for channel, tag in channels.items():
+            times, values, unit = self._readings(channel, tag)
             span = int(times[-1] - times[0]) if len(times) else 0
             times_at, values_at = spool.append(times.view(np.float64)), spool.append(values)
             columns[channel] = _Column(times_at, values_at, len(times), unit, span)
             row_times = union_of(row_times, times) if len(row_times) else times
-            del times, values  # before the next series is loaded
+            del times, values  # before the next tag is loaded
         if not len(row_times):
             return None
         if not self.request.selection.resample:
@@ -130,11 +130,11 @@ class _Pivot:
             since = min(self.contents.span) - DAY
             self.contents.mixture = Mixture(since, self.clashes, self.readings)
 
-    def _readings(self, channel: str, series: Tag) -> tuple[Ints, Floats, str]:
+    def _readings(self, channel: str, tag: Tag) -> tuple[Ints, Floats, str]:
         """Those that are selected, in order, in one unit, and one for each time."""
-        written, values, flags, units = self.store.load(series)
+        written, values, flags, units = self.store.load(tag)
         values[~self.is_good[flags]] = np.nan
-        unit = self._to_one_unit(series, values, units)
+        unit = self._to_one_unit(tag, values, units)
         times = self.clock.of_series(written)
         self.contents.span += [int(times.min()), int(times.max())]
         if not (selected := self.request.selection.covers(times)).all():
@@ -147,23 +147,21 @@ class _Pivot:
             return *resample_channel(channel, times, values, period), unit
         return single_times, single_values, unit
 
-    def _to_one_unit(self, series: Tag, values: Floats, units: Ints) -> str:
+    def _to_one_unit(self, tag: Tag, values: Floats, units: Ints) -> str:
         """Converts `values` in place."""
         present = {n: unit for n, unit in enumerate(self.store.units) if np.any(units == n)}
         target = common_unit(list(present.values()))
         if target is None:
             mixed = listing(filter(None, present.values()))
             raise InputError(
-                f"{self.table.place} has {series.name!r} in {mixed}, "
-                f"which cannot be converted. Leave it out with `drop={series.name!r}`."
+                f"{self.table.place} has {tag.name!r} in {mixed}, "
+                f"which cannot be converted. Leave it out with `drop={tag.name!r}`."
             )
         for number, unit in present.items():
             if unit not in ("", target):
                 values[units == number] = convert(values[units == number], unit, target)
-                self.table.notes.add(
-                    f"values of {series.name!r} in {unit} are converted to {target}."
-                )
-        return target or unit_in_name(series.name)
+                self.table.notes.add(f"values of {tag.name!r} in {unit} are converted to {target}.")
+        return target or unit_in_name(tag.name)
 
     def _one_for_each_time(self, times: Ints, values: Floats) -> tuple[Ints, Floats]:
         """The last reading that has a value."""

@@ -38,9 +38,9 @@ class TagStore:
         self._reader = NumberReader(request.selection.decimal)
         self._numbers, self._words = Counter[str](), Counter[str]()  # of each name's cells
         self._unit_numbers: dict[str, int] = {}
-        # For each piece: where its records start, and how many of them come before each series'.
+        # For each piece: where its records start, and how many of them come before each tag's.
         self._pieces: list[tuple[int, Ints]] = []
-        self.series: dict[Tag, int] = {}
+        self.tags: dict[Tag, int] = {}
         self.flags: dict[str, int] = {}
         self.flag_counts = Counter[str]()
         self.rows = 0
@@ -49,9 +49,9 @@ class TagStore:
         self.units = list(self._unit_numbers)
         self.decimal = self._reader.decimal
 
-    def load(self, series: Tag) -> tuple[Ints, Floats, Ints, Ints]:
+    def load(self, tag: Tag) -> tuple[Ints, Floats, Ints, Ints]:
         """Its times as written, its values, and the numbers of their flags and units."""
-        number = self.series[series]
+        number = self.tags[tag]
         stretches = [
             (
                 start + int(bounds[number]) * _NUMBERS_IN_A_RECORD,
@@ -93,20 +93,20 @@ class TagStore:
         if readings.unread is not None:
             is_word[readings.unread] = True
         records, is_word = records[chosen], is_word[chosen]
-        found, places = self._series_of(piece, chosen)
+        found, places = self._tags_of(piece, chosen)
         numbers = np.bincount(places[~np.isnan(records["value"])], minlength=len(found))
         words = np.bincount(places[is_word], minlength=len(found))
-        for series, number_count, word_count in zip(found, numbers, words, strict=True):
-            self._numbers[series.name] += int(number_count)
-            self._words[series.name] += int(word_count)
+        for tag, number_count, word_count in zip(found, numbers, words, strict=True):
+            self._numbers[tag.name] += int(number_count)
+            self._words[tag.name] += int(word_count)
         counts = np.bincount(records["flag"], minlength=len(self.flags)).tolist()
         self.flag_counts.update(dict(zip(self.flags, counts, strict=True)))
-        owners = np.array([self.series.setdefault(one, len(self.series)) for one in found])[places]
+        owners = np.array([self.tags.setdefault(one, len(self.tags)) for one in found])[places]
         start = self._spool.append(records[np.argsort(owners, kind="stable")].view(np.float64))
         self._pieces.append((start, np.append(0, np.cumsum(np.bincount(owners)))))
 
-    def _series_of(self, piece: TablePiece, rows: Ints) -> tuple[list[Tag], Ints]:
-        """The series of these rows in order of appearance, and each row's place among them."""
+    def _tags_of(self, piece: TablePiece, rows: Ints) -> tuple[list[Tag], Ints]:
+        """The tags of these rows in order of appearance, and each row's place among them."""
         require_filled(piece, self._turbine_column, "turbine")
         require_filled(piece, self._long.names[-1], "name")
         columns = [piece.names_in(name) for name in self._long.names]
