@@ -376,7 +376,7 @@ async def test_a_model_is_reloaded_and_a_bad_one_leaves_the_old(model, broker, p
     new = fit_detection([healthy()], Settings(alpha=0.2))
     save_model(new, model)
     await until(lambda: worker.metric("windwatch_config_loaded") == 1)
-    assert worker.metric("windwatch_alarm_active") == 0
+    assert worker.metric("windwatch_alarm_active") == 1  # until the new model has seen health
     assert await limit_in_use() == new.limits.complete[1] != old
 
 
