@@ -1,13 +1,15 @@
 """The whole path in one process: broker, models, replay, worker, and a live table."""
 
 import asyncio
+import logging
 import os
 import sys
 import tempfile
 import threading
 import time
 import webbrowser
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rich.console import Console
@@ -19,7 +21,7 @@ from monitors.errors import one_of
 from monitors.files.modelfile import save_model
 from replay.publisher import publish
 from stream.scoring.assignment import Assignment
-from stream.scoring.turbine_monitor import Health
+from stream.scoring.turbine_monitor import Health, TurbineMonitor
 from stream.storage.history import AlarmEvent, History
 from stream.tasks import in_background
 from stream.transports.mqtt.transport import MqttTransport
@@ -65,7 +67,7 @@ async def run_demo(dataset: str, duration: float | None, port: int, browser: boo
 
 async def _show(console: Console, scenario: Scenario, worker: Worker, state: Path) -> None:
     told, printed = 0, time.monotonic()
-    with Live(console=console, auto_refresh=False) as live:
+    with _without_monitor_warnings(), Live(console=console, auto_refresh=False) as live:
         while True:
             with History(state) as history:
                 events = history.alarms()
@@ -78,6 +80,18 @@ async def _show(console: Console, scenario: Scenario, worker: Worker, state: Pat
                 console.print(table)
                 printed = time.monotonic()
             await asyncio.sleep(_REFRESH)
+
+
+@contextmanager
+def _without_monitor_warnings() -> Iterator[None]:
+    """The table says the same, and a log line would tear it."""
+    log = logging.getLogger(TurbineMonitor.__module__)
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
 
 
 def _announcement(event: AlarmEvent) -> str:
