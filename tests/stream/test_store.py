@@ -55,6 +55,11 @@ def test_history_of_mixed_monitors_names_the_monitor(tmp_path, assignments):
     )
 
 
+def test_a_store_is_writable_before_its_first_commit(tmp_path):
+    with Store(tmp_path) as store:
+        assert store.writable
+
+
 def test_a_second_worker_on_one_folder_is_refused(tmp_path):
     with Store(tmp_path), pytest.raises(InputError, match="another worker"):
         Store(tmp_path)
