@@ -1,5 +1,6 @@
 """What a classifier does."""
 
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
@@ -61,6 +62,16 @@ class Classifier(ABC):
 
     @abstractmethod
     def describe(self) -> str: ...
+
+
+def grown_on_all_cores(forest: Any, rows: LabelledSet, weights: Floats | None = None) -> Any:
+    """A scikit-learn forest, fitted.
+
+    Its threads race to restore the warning filters, and can leave none. It then warns of that for
+    every later tree, so its warnings are kept in here.
+    """
+    with warnings.catch_warnings(record=True):
+        return forest.set_params(n_jobs=-1).fit(rows.filled, rows.labels, weights)
 
 
 def softmax(logits: Floats) -> Floats:

@@ -8,7 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints, row_sums
-from monitors.diagnosis.classifiers.classifier import Classifier, LabelledSet, among_all, softmax
+from monitors.diagnosis.classifiers.classifier import (
+    Classifier,
+    LabelledSet,
+    among_all,
+    grown_on_all_cores,
+    softmax,
+)
 from monitors.errors import InputError
 
 _DEEPEST = 40  # bounds the time that scoring a row can take
@@ -79,11 +85,8 @@ class Forest(Classifier):
             max_features=options["share"],
             max_depth=_DEEPEST,
             random_state=training_set.seed,
-            n_jobs=-1,
         )
-        return forest.fit(
-            training_set.filled, training_set.labels, training_set.weights(options["balance"])
-        )
+        return grown_on_all_cores(forest, training_set, training_set.weights(options["balance"]))
 
     @classmethod
     def fit(cls, training_set: LabelledSet, options: dict[str, Any]) -> Self:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from monitors.core.arrays import Floats, Ints
-from monitors.diagnosis.classifiers.classifier import LabelledSet
+from monitors.diagnosis.classifiers.classifier import LabelledSet, grown_on_all_cores
 
 _MOST_FEATURES = 100  # more add noise and time, and no accuracy
 
@@ -26,9 +26,9 @@ class FeatureWeights:
         from sklearn.ensemble import ExtraTreesClassifier
 
         forest = ExtraTreesClassifier(
-            40, min_samples_leaf=3, max_features=0.15, random_state=training_set.seed, n_jobs=-1
+            40, min_samples_leaf=3, max_features=0.15, random_state=training_set.seed
         )
-        importance = forest.fit(training_set.filled, training_set.labels).feature_importances_
+        importance = grown_on_all_cores(forest, training_set).feature_importances_
         if not importance.any():
             return cls.equal(len(importance))
         columns = np.sort(np.argsort(-importance, kind="stable")[:_MOST_FEATURES])
