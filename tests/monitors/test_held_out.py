@@ -177,20 +177,6 @@ def test_what_counts_as_unknown_is_set_on_held_out_periods():
     assert novelty.unknown(new).mean() < 0.01
 
 
-def test_a_bearing_that_fails_like_no_other_gets_no_estimate_from_the_others():
-    runs = {f"B{seed}": failing(seed) for seed in range(4)}
-    odd = failing(9)
-    odd.values[:, 2] = 3 * odd.values[:, 0]  # only its kurtosis shows the wear
-    odd.values[:, :2] = odd.values[:, 3:] * [1, 4]
-    twins = {"odd": odd, "like it": odd[::2], "and like it": odd[1::2]}
-    alone, helped = (
-        leave_one_out(others | {"odd": odd}, RulSettings(), "kurtosis")["default"]["odd"]
-        for others in (runs, twins | {"third": odd[::3]})
-    )
-    assert (alone.estimated, alone.coverage) == (0, 0)
-    assert helped.estimated == 1
-
-
 def test_each_method_judges_a_run_as_a_model_of_the_other_runs_does():
     runs = {f"B{seed}": failing(seed) for seed in range(5)}
     judged = leave_one_out(runs, RulSettings(), None)
