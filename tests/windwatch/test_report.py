@@ -65,7 +65,7 @@ def report_of(model, recording, **options):
 def test_a_life_report_gives_the_life_and_draws_a_true_one_only_for_a_known_failure(sim):
     model = api.fit_rul(sim / "bearing-runs.csv")
     headline, _, figures = report_of(model, sim / "vibration.csv")
-    assert re.search("sim-03 for longest: .*(left|threshold)", headline)
+    assert re.search("sim-03: .*(left|threshold)", headline)
     assert "true life" not in str(figures)
     _, text, figures = report_of(model, sim / "vibration.csv", failed="sim-03")
     assert (re.findall(r"(sim-\d+): α-λ", text), "true life" in str(figures)) == (["sim-03"], True)

@@ -75,6 +75,7 @@ def _reading_flags(options: Mapping[str, object]) -> list[str]:
         if name not in SelectionOptions.__annotations__:
             continue
         if isinstance(given, bool):
+            # The command line passes on only the flags that were given.
             words.append(flag_for(name if given else f"no_{name}"))
             continue
         for value in given if isinstance(given, list) else [given]:

@@ -86,6 +86,6 @@ def on_unwatched_channels(review: Review) -> list[str]:
     if others := [name for name in review.unwatched if name not in review.roles.rejected]:
         lines.append(
             f"A review watches power and temperatures, and so not {listing(others, 12)}. "
-            "A model from `windwatch fit` watches any channel."
+            "A model of your own can watch any channel."
         )
     return lines

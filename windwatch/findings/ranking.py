@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from windwatch.findings.finding import Finding
-from windwatch.findings.histories.farm import Farm
+from windwatch.findings.histories.farm import ReviewedFarm
 from windwatch.findings.kinds.heat import find_heat
 from windwatch.findings.kinds.instruments import find_missing_data, find_sensor_faults
 from windwatch.findings.kinds.odd_ones import find_odd_ones
@@ -12,7 +12,7 @@ from windwatch.findings.kinds.stops import find_stops
 
 
 def ranked_findings(
-    farm: Farm, price: float | None = None, more: Iterable[Finding] = ()
+    farm: ReviewedFarm, price: float | None = None, more: Iterable[Finding] = ()
 ) -> list[Finding]:
     """Notes come last. Among the rest, a drift that keeps rising can outrank an alarm long past."""
     findings = [

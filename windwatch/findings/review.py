@@ -13,7 +13,7 @@ from replay.reading.recording import LazyRecording
 from windwatch.findings import wording
 from windwatch.findings.finding import Finding
 from windwatch.findings.histories.episodes import Episode
-from windwatch.findings.histories.farm import Farm
+from windwatch.findings.histories.farm import ReviewedFarm
 from windwatch.findings.histories.timeline import DAY, HOUR, Timeline
 from windwatch.findings.ranking import ranked_findings
 from windwatch.findings.roles.choice import Roles
@@ -36,7 +36,7 @@ class Review:
     healthy_until: int
     price: float | None  # of one MWh
     turbines: dict[str, TurbineReview]
-    farm: Farm
+    farm: ReviewedFarm
     findings: list[Finding]
     recording: LazyRecording
     plan: Plan
@@ -73,7 +73,7 @@ def review_farm(
             f"No model can be fitted on the rows before {format_time(farm_until)}. {why} "
             "A later `healthy_until` gives it more."
         )
-    farm = Farm([reviewed.history for reviewed in turbines.values()], plan.timeline)
+    farm = ReviewedFarm([reviewed.history for reviewed in turbines.values()], plan.timeline)
     more = [one for reviewed in turbines.values() for one in _of_training(reviewed, farm, roles)]
     findings = ranked_findings(farm, price, more)
     return Review(roles, farm_until, price, turbines, farm, findings, recording, plan)
@@ -134,7 +134,7 @@ def _planned(batch: Batch, plan: Plan) -> Batch:
     return Batch(batch.times, plan.channels, batch.take(plan.channels), units)
 
 
-def _of_training(reviewed: TurbineReview, farm: Farm, roles: Roles) -> Iterator[Finding]:
+def _of_training(reviewed: TurbineReview, farm: ReviewedFarm, roles: Roles) -> Iterator[Finding]:
     """A monitor that could not be fitted, and heat that was left out of the training period."""
     history = reviewed.history
     if reviewed.unfitted:

@@ -16,7 +16,7 @@ from monitors.detection.settings import Settings
 from monitors.errors import InputError
 from monitors.performance.settings import CurveSettings
 from windwatch.findings.histories.episodes import Episode, Scored
-from windwatch.findings.histories.history import History, make_history
+from windwatch.findings.histories.history import TurbineHistory, make_history
 from windwatch.findings.histories.timeline import Timeline
 from windwatch.findings.roles.choice import Roles
 from windwatch.findings.screening import gross_heat, gross_shortfalls
@@ -74,7 +74,7 @@ class Monitored:
 
 @dataclass(frozen=True, eq=False)
 class TurbineReview:
-    history: History
+    history: TurbineHistory
     training_rows: int
     resting_rows: int  # of those, in which it did not produce
     monitors: dict[str, Monitored] = field(default_factory=dict)

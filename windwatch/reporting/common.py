@@ -13,7 +13,7 @@ from monitors.core.units import unit_of
 from stream.scoring.view import Chart, View
 from stream.web.live import figures
 from windwatch.findings import wording
-from windwatch.reporting.parts import Card, Place, Section, Stream, Subject, titled
+from windwatch.reporting.parts import Card, Place, ScoredTurbine, Section, Subject, titled
 
 _VERDICT = ["Scored", "Over a limit", "In alarm", "Alarms", "First alarm"]
 _MARGIN = 0.05  # of a shared axis, at either end
@@ -25,7 +25,7 @@ def headline(subject: Subject, view: View) -> str:
     if len(subject.streams) > 1:
         text = f"{len(alarmed)} of {len(subject.streams)} turbines were in alarm"
         if alarmed:
-            text += f", and {worst.turbine} for longest: {_gist(worst, view)}"
+            text += f". {worst.turbine}: {_gist(worst, view)}"
     elif alarmed:
         text = f"{worst.turbine} was in alarm: {_gist(worst, view)}"
     elif OK in worst.results.columns["status"]:
@@ -41,11 +41,11 @@ def headline(subject: Subject, view: View) -> str:
     return text
 
 
-def _has(stream: Stream, column: str) -> bool:
+def _has(stream: ScoredTurbine, column: str) -> bool:
     return bool(np.any(stream.results.columns.get(column, False)))
 
 
-def _gist(stream: Stream, view: View) -> str:
+def _gist(stream: ScoredTurbine, view: View) -> str:
     """The channels or faults of its alarms, or else its latest reading, such as its life left."""
     columns = stream.results.columns
     scored = columns["status"] == OK
@@ -88,7 +88,7 @@ def summary(subject: Subject, view: View) -> Section:
     return Section("Summary", cards, Place.SUMMARY)
 
 
-def control_charts(view: View, streams: Sequence[tuple[Model, Stream]]) -> Section:
+def control_charts(view: View, streams: Sequence[tuple[Model, ScoredTurbine]]) -> Section:
     """The same chart has the same scale on every turbine."""
     cards = []
     alike: dict[str, list[figures.Figure]] = {}

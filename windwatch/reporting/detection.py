@@ -16,7 +16,16 @@ from monitors.errors import InputError
 from stream.web.live.figures import BLUE, RED, figure
 from windwatch.reporting.common import side_by_side
 from windwatch.reporting.findings.sections import findings_of
-from windwatch.reporting.parts import Card, Place, Section, Stream, Subject, bar, categories, titled
+from windwatch.reporting.parts import (
+    Card,
+    Place,
+    ScoredTurbine,
+    Section,
+    Subject,
+    bar,
+    categories,
+    titled,
+)
 from windwatch.reporting.structure import structure
 
 _MOST_ALARMS = 20  # that get a chart
@@ -54,7 +63,9 @@ def _alarms(subject: Subject, model: DetectionModel) -> Section:
     return Section("Contributions at each alarm", cards, Place.APPENDIX)
 
 
-def _contributions(model: DetectionModel, stream: Stream, time: int) -> dict[str, object] | None:
+def _contributions(
+    model: DetectionModel, stream: ScoredTurbine, time: int
+) -> dict[str, object] | None:
     row = int(np.searchsorted(stream.batch.times, time, side="right")) - 1
     state = model.start(stream.turbine)
     for start in range(0, row, BLOCK_ROWS):

@@ -11,7 +11,7 @@ import msgspec
 from monitors.files.atomic import replacing
 from stream.web.live.figures import Figure
 from stream.web.live.routes import plotly_script
-from windwatch.reporting.parts import Card, Entry, Place, Section
+from windwatch.reporting.parts import Card, ListedFinding, Place, Section
 
 _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
@@ -69,7 +69,9 @@ def _render(name: str, headline: str, sections: list[Section]) -> str:
 def _card(card: Card, figures: list[Figure]) -> str:
     parts = [f"<h3>{escape(card.title)}</h3>"] if card.title else []
     parts += [f"<p>{escape(paragraph)}</p>" for paragraph in card.paragraphs]
-    parts += [f'<p class="note">{escape(line)}</p>' for line in card.about.splitlines()]
+    for line in card.about.splitlines():
+        classes = "note columns" if "  " in line else "note"  # as a model's description has
+        parts.append(f'<p class="{classes}">{escape(line)}</p>')
     if card.entries:
         parts.append(f'<ol class="findings">{"".join(map(_entry, card.entries))}</ol>')
     if card.figure:
@@ -82,7 +84,7 @@ def _card(card: Card, figures: list[Figure]) -> str:
     return f'<div class="card"{anchor}>{"".join(parts)}</div>'
 
 
-def _entry(entry: Entry) -> str:
+def _entry(entry: ListedFinding) -> str:
     return (
         f'<li><b class="level-{entry.level}">{entry.level}</b><span>{escape(entry.text)} '
         f'<a href="#{escape(entry.evidence)}">Evidence</a></span></li>'

@@ -10,10 +10,8 @@ from replay.reading.recording import LazyRecording
 from windwatch.modelling.scoring import check_channels
 from windwatch.reporting import common
 from windwatch.reporting.document import write_page
-from windwatch.reporting.parts import Stream, Subject
+from windwatch.reporting.parts import ScoredTurbine, Subject
 from windwatch.views import VIEWS
-
-__all__ = ["write_page", "write_report"]
 
 
 def write_report(
@@ -36,7 +34,7 @@ def write_report(
     for recording in recordings:
         for turbine, rows in recording.items():
             batch = rows[:]
-            streams.append(Stream(turbine, batch, score_in_blocks(model, batch, turbine)))
+            streams.append(ScoredTurbine(turbine, batch, score_in_blocks(model, batch, turbine)))
     streams.sort(key=lambda stream: -stream.results.columns["alarm"].mean())
 
     subject = Subject(model, streams, others, failed)

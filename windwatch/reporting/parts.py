@@ -13,7 +13,7 @@ _MOST_SHOWN = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Stream:
+class ScoredTurbine:
     turbine: str
     batch: Batch
     results: Results
@@ -26,18 +26,18 @@ class Stream:
 @dataclass(frozen=True, eq=False)
 class Subject:
     model: Model
-    streams: list[Stream]  # most time in alarm first
+    streams: list[ScoredTurbine]  # most time in alarm first
     others: dict[str, Model]  # to compare it with
     failed: Sequence[str] = ()  # globs of the turbines whose recording ends in a failure
 
     @property
-    def shown(self) -> list[Stream]:
+    def shown(self) -> list[ScoredTurbine]:
         """The turbines that get charts of their own."""
         return self.streams[:_MOST_SHOWN]
 
 
 @dataclass(frozen=True)
-class Entry:
+class ListedFinding:
     """A line of a ranked list."""
 
     level: str  # alarm, watch or note
@@ -54,7 +54,7 @@ class Card:
     figure: Figure | None = None
     table: Sequence[Sequence[object]] = ()  # the first row is the header
     paragraphs: Sequence[str] = ()  # unlike `about`, in full-size type
-    entries: Sequence[Entry] = ()
+    entries: Sequence[ListedFinding] = ()
     anchor: str = ""
 
 

@@ -9,7 +9,7 @@ from monitors.performance.model import PowerCurveModel
 from stream.web.live.figures import BLUE, GREY, PURPLE, RED, Figure, figure, line
 from windwatch.reporting.common import share_scale, side_by_side
 from windwatch.reporting.findings.sections import findings_of
-from windwatch.reporting.parts import Card, Section, Stream, Subject, titled
+from windwatch.reporting.parts import Card, ScoredTurbine, Section, Subject, titled
 
 _MOST_POINTS = 1500  # of each colour
 
@@ -29,7 +29,7 @@ def sections(subject: Subject) -> list[Section]:
     return [*findings_of(subject), Section("Power curves", cards), side_by_side(subject)]
 
 
-def _scatter(model: PowerCurveModel, stream: Stream) -> Figure:
+def _scatter(model: PowerCurveModel, stream: ScoredTurbine) -> Figure:
     curve = model.curve_of(stream.turbine).curve
     points = np.column_stack(model.wind_and_power(stream.batch, curve))
     columns = stream.results.columns

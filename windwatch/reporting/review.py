@@ -14,7 +14,7 @@ from windwatch.findings.turbine import DETECTION
 from windwatch.reporting.common import control_charts
 from windwatch.reporting.document import write_page
 from windwatch.reporting.findings.sections import finding_sections
-from windwatch.reporting.parts import Card, Place, Section, Stream
+from windwatch.reporting.parts import Card, Place, ScoredTurbine, Section
 from windwatch.views import VIEWS
 
 _MOST_IN_APPENDIX = 2  # turbines; each is scored once more
@@ -93,7 +93,7 @@ def _statistics(review: Review) -> Section:
         batch = review.reviewed_rows(turbine)
         if len(batch):
             results = score_in_blocks(monitored.model, batch, turbine)
-            streams.append((monitored.model, Stream(turbine, batch, results)))
+            streams.append((monitored.model, ScoredTurbine(turbine, batch, results)))
     section = control_charts(VIEWS[DetectionModel.kind], streams)
     about = (
         "The statistics behind the first findings of heat. For any turbine's, and for the PCA "

@@ -19,7 +19,16 @@ from stream.web.live.figures import (
     time_unit,
 )
 from windwatch.reporting.common import share_scale, side_by_side
-from windwatch.reporting.parts import Card, Place, Section, Stream, Subject, bar, categories, titled
+from windwatch.reporting.parts import (
+    Card,
+    Place,
+    ScoredTurbine,
+    Section,
+    Subject,
+    bar,
+    categories,
+    titled,
+)
 
 _ALPHA = 0.2  # the tolerance of the α-λ plot
 _FORECASTS_AT = (0.4, 0.65, 0.9)  # of the way through the rows that have an estimate
@@ -55,12 +64,12 @@ def sections(subject: Subject) -> list[Section]:
     ]
 
 
-def _estimated(stream: Stream) -> Ints:
+def _estimated(stream: ScoredTurbine) -> Ints:
     """The rows that have some life left."""
     return np.flatnonzero(stream.results.columns["rul_seconds"] > 0)
 
 
-def _features(model: RulModel, stream: Stream) -> Figure:
+def _features(model: RulModel, stream: ScoredTurbine) -> Figure:
     batch = stream.batch
     if model.detector:
         batch = residual_of(score_in_blocks(model.detector, batch, stream.turbine))
@@ -91,7 +100,7 @@ def _ranking(model: RulModel) -> Figure:
     return figure(traces, barmode="stack", xaxis=merit, yaxis=axis, height=90 + 22 * len(names))
 
 
-def _forecast(model: RulModel, stream: Stream) -> Figure:
+def _forecast(model: RulModel, stream: ScoredTurbine) -> Figure:
     times = stream.batch.times
     columns = stream.results.columns
     traces = [over_time(times, columns["health"], "health", color=BLUE)]
@@ -111,7 +120,7 @@ def _forecast(model: RulModel, stream: Stream) -> Figure:
     return figure([*traces, threshold], yaxis=titled("health indicator"), height=320)
 
 
-def _alpha_lambda(stream: Stream) -> Figure:
+def _alpha_lambda(stream: ScoredTurbine) -> Figure:
     times = stream.batch.times
     columns = stream.results.columns
     true = (times[-1] - times) / SECOND

@@ -15,7 +15,15 @@ from monitors.detection.model import DetectionModel
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
 from stream.web.live.figures import BLUE, GREY, RED, Figure, figure, line, plain, rounded
-from windwatch.reporting.parts import Card, Place, Section, Stream, Subject, categories, titled
+from windwatch.reporting.parts import (
+    Card,
+    Place,
+    ScoredTurbine,
+    Section,
+    Subject,
+    categories,
+    titled,
+)
 
 _MOST_POINTS = 2000
 _MOST_COMPONENTS = 10
@@ -53,7 +61,7 @@ def structure(subject: Subject, model: DetectionModel) -> list[Section]:
         Card(
             "Scree, R² and Q²",
             "Eigenvalues and cumulative R² are of the training data. Q² is Wold's cross-validated "
-            "counterpart, on this recording's quiet rows.",
+            "counterpart, on this recording's quiet rows. It ends where it falls under zero.",
             _scree(eigenvalues, quiet, numbers),
         ),
         Card(
@@ -85,7 +93,7 @@ class _ScaledRows(NamedTuple):
     z: Floats  # in healthy standard deviations
 
 
-def _scaled(model: DetectionModel, stream: Stream) -> _ScaledRows:
+def _scaled(model: DetectionModel, stream: ScoredTurbine) -> _ScaledRows:
     state = model.start(stream.turbine)
     baseline = model.baseline_of(state)
     prepared = model.prepare(stream.batch, state)[0]
@@ -105,9 +113,10 @@ def _heat_map(
         "x": [*map(plain, columns)],
         "y": [*map(plain, rows)],
     }
+    upright = max(map(len, columns)) > len("PC10")
     return figure(
         [trace | _DIVERGING],
-        xaxis=categories(columns, showgrid=False, tickangle=-90),
+        xaxis=categories(columns, showgrid=False, tickangle=-90 if upright else 0),
         yaxis=categories(rows, autorange="reversed", showgrid=False),
         height=120 + 18 * len(rows) + 7 * max(map(len, columns)),
     )
@@ -142,7 +151,10 @@ def _scree(eigenvalues: Floats, quiet: Floats, numbers: list[str]) -> Figure:
     ]
     if len(quiet) >= _FEWEST_QUIET:
         ratios = list(islice(wold_ratios(quiet), len(numbers) - 1))
-        traces.append(line(numbers, 1 - np.cumprod(ratios), "Q²", color=RED))
+        predicted = 1 - np.cumprod(ratios)
+        useful = np.logical_and.accumulate(predicted >= 0)
+        trace = line(numbers, np.where(useful, predicted, np.nan), "Q²", color=RED)
+        traces.append(trace | {"mode": "lines+markers"})
     return figure(
         traces, yaxis=titled("of the variance", tickformat=".0%", rangemode="tozero"), height=280
     )

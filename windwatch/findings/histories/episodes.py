@@ -32,7 +32,7 @@ class Episode:
         return self.end - self.start
 
 
-class Period(Protocol):
+class Interval(Protocol):
     @property
     def start(self) -> int: ...
 
@@ -40,16 +40,16 @@ class Period(Protocol):
     def end(self) -> int: ...
 
 
-AnyPeriod = TypeVar("AnyPeriod", bound=Period)
+AnyInterval = TypeVar("AnyInterval", bound=Interval)
 
 
-def chains(periods: Iterable[AnyPeriod], gap: int = 0) -> list[list[AnyPeriod]]:
+def chains(periods: Iterable[AnyInterval], gap: int = 0) -> list[list[AnyInterval]]:
     """Group the periods that overlap, or follow each other within `gap`.
 
     >>> [len(chain) for chain in chains([Episode(0, 9), Episode(1, 2), Episode(12, 13)], gap=2)]
     [2, 1]
     """
-    groups: list[list[AnyPeriod]] = []
+    groups: list[list[AnyInterval]] = []
     reached = 0
     for period in sorted(periods, key=lambda period: period.start):
         if groups and period.start - reached <= gap:
@@ -73,7 +73,7 @@ def covered(episodes: Iterable[Episode]) -> int:
     return sum(extent(chain).length for chain in chains(episodes))
 
 
-def overlap(one: Period, other: Period) -> int:
+def overlap(one: Interval, other: Interval) -> int:
     return max(min(one.end, other.end) - max(one.start, other.start), 0)
 
 

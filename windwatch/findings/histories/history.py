@@ -35,7 +35,7 @@ class ChannelHistory:
 
 
 @dataclass(frozen=True, eq=False)
-class Condition:
+class DetectionHistory:
     """What a detection model saw."""
 
     channels: dict[str, ChannelHistory]
@@ -71,7 +71,7 @@ def _usual_scatter(deviation: Floats) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Production:
+class PowerHistory:
     """What a power curve saw. Each series has a value for each step."""
 
     wind_channel: str
@@ -134,13 +134,13 @@ class Production:
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class TurbineHistory:
     turbine: str
     since: int  # the end of the training period, or the first sample where there is none
     units: dict[str, str]  # by channel
     rows: Floats  # in each step, that hold any value
-    condition: Condition | None
-    production: Production | None
+    detection: DetectionHistory | None
+    production: PowerHistory | None
     sensor_faults: list[Episode]
     faulty_readings: dict[str, Floats]  # by step, of the channels in `sensor_faults`
     unseen: list[Episode]
@@ -154,7 +154,7 @@ def make_history(
     detection: Scored | None = None,
     curve: Scored | None = None,
     sensor_reports: Sequence[list[dict[str, str]] | None] = (),
-) -> History:
+) -> TurbineHistory:
     """`sensor_reports` stand in for those of a detection model, where there is none."""
     scored = detection or curve
     if detection:
@@ -166,13 +166,13 @@ def make_history(
         unseen += episodes.unseen(detection, resting)
     if curve:
         unseen += _unseen_by_curve(curve)
-    return History(
+    return TurbineHistory(
         turbine=turbine,
         since=since,
         units={name: batch.units.get(name) or unit_of(name) for name in batch.channels},
         rows=timeline.sums(batch.times, episodes.has_values(batch).astype(np.float64)),
-        condition=Condition.of(detection, timeline, batch.units) if detection else None,
-        production=Production.of(curve, timeline, turbine) if curve else None,
+        detection=DetectionHistory.of(detection, timeline, batch.units) if detection else None,
+        production=PowerHistory.of(curve, timeline, turbine) if curve else None,
         sensor_faults=faults,
         faulty_readings={
             channel: timeline.means(batch.times, batch.take((channel,))[:, 0])

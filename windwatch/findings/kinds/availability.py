@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windwatch.findings.finding import Finding
-from windwatch.findings.histories.farm import Farm
+from windwatch.findings.histories.farm import ReviewedFarm
 from windwatch.findings.kinds.stops import stops_of
 
 
@@ -32,7 +32,7 @@ class Availability:
         return self.made_mwh / possible if possible else np.nan
 
 
-def availability(farm: Farm, findings: list[Finding]) -> list[Availability]:
+def availability(farm: ReviewedFarm, findings: list[Finding]) -> list[Availability]:
     listed = {episode for one in findings if one.kind == "stop" for episode in one.episodes}
     table = []
     for history in farm:

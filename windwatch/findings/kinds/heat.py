@@ -12,8 +12,8 @@ from monitors.core.units import one_degree
 from windwatch.findings import wording
 from windwatch.findings.finding import Finding
 from windwatch.findings.histories.episodes import Episode, chains, covered, extent, overlap
-from windwatch.findings.histories.farm import Farm
-from windwatch.findings.histories.history import ChannelHistory, History
+from windwatch.findings.histories.farm import ReviewedFarm
+from windwatch.findings.histories.history import ChannelHistory, TurbineHistory
 from windwatch.findings.histories.timeline import DAY, median_of
 
 _SAME_PROBLEM = 45 * DAY  # a fault that shows under load can hide through a calm month
@@ -38,8 +38,8 @@ _AIR_WEIGHT = 0.5
 class Deviation:
     """One channel of one turbine, off to one side."""
 
-    farm: Farm
-    history: History
+    farm: ReviewedFarm
+    history: TurbineHistory
     channel: str
     episodes: list[Episode]
 
@@ -57,8 +57,8 @@ class Deviation:
 
     @property
     def series(self) -> ChannelHistory:
-        assert self.history.condition
-        return self.history.condition.channels[self.channel]
+        assert self.history.detection
+        return self.history.detection.channels[self.channel]
 
     @cached_property
     def _blocks(self) -> Floats:
@@ -98,11 +98,11 @@ class Deviation:
             weight *= _COLD_WEIGHT
         return weight * _AIR_WEIGHT if _AIR.search(self.channel) else weight
 
-    def on(self, history: History) -> float:
+    def on(self, history: TurbineHistory) -> float:
         """What a turbine's same channel showed during these episodes."""
-        if not history.condition or self.channel not in history.condition.channels:
+        if not history.detection or self.channel not in history.detection.channels:
             return np.nan
-        deviation = history.condition.channels[self.channel].deviation
+        deviation = history.detection.channels[self.channel].deviation
         during = np.zeros(len(deviation), dtype=bool)
         for episode in self.episodes:
             during[self.farm.blocks.between(episode.start, episode.end)] = True
@@ -133,7 +133,7 @@ class Deviation:
         return bool(abs(np.corrcoef(pairs[:, 0], pairs[:, 1])[0, 1]) >= _TOGETHER)
 
 
-def find_heat(farm: Farm) -> list[Finding]:
+def find_heat(farm: ReviewedFarm) -> list[Finding]:
     findings: list[Finding] = []
     shared: list[Deviation] = []
     for history in farm:
@@ -147,9 +147,9 @@ def find_heat(farm: Farm) -> list[Finding]:
     return findings + [_farm_finding(chain) for chain in chains(shared)]
 
 
-def _deviations(farm: Farm, history: History) -> list[Deviation]:
+def _deviations(farm: ReviewedFarm, history: TurbineHistory) -> list[Deviation]:
     by_side: dict[tuple[str, bool], list[Episode]] = defaultdict(list)
-    for episode in history.condition.deviations if history.condition else []:
+    for episode in history.detection.deviations if history.detection else []:
         by_side[episode.channel, episode.size < 0].append(episode)
     return [
         Deviation(farm, history, channel, chain)
@@ -203,7 +203,7 @@ def _own_finding(problem: list[Deviation]) -> Finding:
 def _statement(deviation: Deviation) -> str:
     side = "above" if deviation.size > 0 else "below"
     size = wording.amount(abs(deviation.size), deviation.series.unit)
-    steady = deviation.period.lasting or all(one.cause == "alarm" for one in deviation.episodes)
+    steady = deviation.period.lasting or any(one.cause == "alarm" for one in deviation.episodes)
     return f"{deviation.channel}, {size if steady else f'up to {size}'} {side} expected"
 
 

@@ -9,8 +9,8 @@ from monitors.core.arrays import runs
 from windwatch.findings import wording
 from windwatch.findings.finding import Finding, Kind
 from windwatch.findings.histories.episodes import Episode, chains, covered, extent, overlap
-from windwatch.findings.histories.farm import Farm
-from windwatch.findings.histories.history import History
+from windwatch.findings.histories.farm import ReviewedFarm
+from windwatch.findings.histories.history import TurbineHistory
 from windwatch.findings.histories.timeline import DAY, HOUR
 
 _SHORTEST_FAULT = 6 * HOUR  # in all; less is only counted among what could not be seen
@@ -45,7 +45,7 @@ class Outage:
         return extent(self.episodes).end
 
 
-def find_sensor_faults(farm: Farm) -> list[Finding]:
+def find_sensor_faults(farm: ReviewedFarm) -> list[Finding]:
     findings = []
     shared: dict[str, list[Outage]] = defaultdict(list)  # by fault
     for history in farm:
@@ -64,8 +64,8 @@ def find_sensor_faults(farm: Farm) -> list[Finding]:
     return findings
 
 
-def _all_have_it(farm: Farm, history: History, episodes: list[Episode]) -> bool:
-    def time_shared(other: History) -> float:
+def _all_have_it(farm: ReviewedFarm, history: TurbineHistory, episodes: list[Episode]) -> bool:
+    def time_shared(other: TurbineHistory) -> float:
         theirs = [one for one in other.sensor_faults if one.channel == episodes[0].channel]
         return covered(episodes) + covered(theirs) - covered([*episodes, *theirs])
 
@@ -96,7 +96,7 @@ def _sensor_finding(outages: list[Outage], farm_wide: bool) -> Finding:
     return _finding(outages, "sensor", channels[0], text, farm_wide)
 
 
-def find_missing_data(farm: Farm) -> list[Finding]:
+def find_missing_data(farm: ReviewedFarm) -> list[Finding]:
     findings = []
     shared = []
     for history in farm:
@@ -113,7 +113,7 @@ def find_missing_data(farm: Farm) -> list[Finding]:
     return findings + [_gap_finding(group, True) for group in _short_ones_together(at_once)]
 
 
-def _gaps(farm: Farm, history: History) -> list[Episode]:
+def _gaps(farm: ReviewedFarm, history: TurbineHistory) -> list[Episode]:
     timeline = farm.timeline
     empty = (history.rows == 0) & (timeline.times >= history.since)
     edges = [*timeline.times.tolist(), timeline.end]
@@ -125,7 +125,7 @@ def _gaps(farm: Farm, history: History) -> list[Episode]:
     return [gap for gap in gaps if gap.length >= shortest]
 
 
-def _all_lack_it(farm: Farm, history: History, gap: Episode) -> bool:
+def _all_lack_it(farm: ReviewedFarm, history: TurbineHistory, gap: Episode) -> bool:
     return farm.shares(history, lambda other: float(np.mean(other.rows[farm.steps(gap)] == 0)))
 
 
@@ -147,7 +147,7 @@ def _gap_finding(outages: list[Outage], farm_wide: bool) -> Finding:
     return _finding(outages, "no_data", "", text, farm_wide)
 
 
-def _unscored(history: History) -> list[Finding]:
+def _unscored(history: TurbineHistory) -> list[Finding]:
     """What a sensor's fault explains is said there."""
     episodes = [
         episode

@@ -9,8 +9,8 @@ from monitors.core.arrays import Floats, Ints
 from windwatch.findings import wording
 from windwatch.findings.finding import Finding
 from windwatch.findings.histories.episodes import Episode
-from windwatch.findings.histories.farm import Farm
-from windwatch.findings.histories.history import History
+from windwatch.findings.histories.farm import ReviewedFarm
+from windwatch.findings.histories.history import TurbineHistory
 from windwatch.findings.histories.timeline import median_of, spread_of
 
 _FEWEST_NEIGHBOURS = 2  # of two turbines that differ, either may be the odd one
@@ -21,34 +21,34 @@ _LIKE_LOAD = 0.15  # of rated power
 _COMPARED_WINDS = np.linspace(5, 11, 13)  # m/s, where most energy is made
 
 
-def find_odd_ones(farm: Farm) -> list[Finding]:
+def find_odd_ones(farm: ReviewedFarm) -> list[Finding]:
     trained = [history for history in farm if _training(farm, history).length > farm.blocks.step]
     found = [find(farm, history) for history in trained for find in (_hotter, _weaker)]
     return [finding for finding in found if finding]
 
 
-def _training(farm: Farm, history: History) -> Episode:
+def _training(farm: ReviewedFarm, history: TurbineHistory) -> Episode:
     first = farm.timeline.times[np.argmax(history.rows > 0)]
     return Episode(int(first), history.since)
 
 
-def _hotter(farm: Farm, history: History) -> Finding | None:
-    if not (history.condition and history.production):
+def _hotter(farm: ReviewedFarm, history: TurbineHistory) -> Finding | None:
+    if not (history.detection and history.production):
         return None
     comparable = _at_like_load(farm, history)
     excesses = {}
-    for name, own in history.condition.channels.items():
+    for name, own in history.detection.channels.items():
         differences = [
-            median_of((own.observed - other.condition.channels[name].observed)[blocks])
+            median_of((own.observed - other.detection.channels[name].observed)[blocks])
             for other, blocks in comparable
-            if other.condition and name in other.condition.channels
+            if other.detection and name in other.detection.channels
         ]
         if excess := _clear_difference(np.array(differences), _LEAST_HEAT * own.degree):
             excesses[name] = excess
     if not excesses:
         return None
     channel, *others = sorted(excesses, key=lambda name: -excesses[name])
-    series = history.condition.channels[channel]
+    series = history.detection.channels[channel]
     also = f", as did {wording.names(others)}" if others else ""
     text = (
         f"{channel} already ran {wording.amount(excesses[channel], series.unit)} above its "
@@ -68,10 +68,10 @@ def _hotter(farm: Farm, history: History) -> Finding | None:
     )
 
 
-def _at_like_load(farm: Farm, history: History) -> list[tuple[History, Ints]]:
+def _at_like_load(farm: ReviewedFarm, history: TurbineHistory) -> list[tuple[TurbineHistory, Ints]]:
     """Each neighbour, and the training blocks in which it worked about as hard."""
 
-    def load(one: History) -> Floats:
+    def load(one: TurbineHistory) -> Floats:
         assert one.production
         shares = one.production.power / one.production.curve.rated
         return farm.blocks.means(farm.timeline.times, shares)
@@ -94,7 +94,7 @@ def _clear_difference(differences: Floats, least: float) -> float | None:
     return difference if difference >= max(least, _LEAST_SPREADS * spread_of(known)) else None
 
 
-def _weaker(farm: Farm, history: History) -> Finding | None:
+def _weaker(farm: ReviewedFarm, history: TurbineHistory) -> Finding | None:
     if not (production := history.production):
         return None
     own = production.curve.expected(_COMPARED_WINDS).sum()

@@ -9,8 +9,8 @@ from monitors.core.arrays import Floats, runs
 from windwatch.findings import wording
 from windwatch.findings.finding import Finding, Level
 from windwatch.findings.histories.episodes import Episode, chains, covered, extent, overlap
-from windwatch.findings.histories.farm import Farm
-from windwatch.findings.histories.history import History, Production
+from windwatch.findings.histories.farm import ReviewedFarm
+from windwatch.findings.histories.history import PowerHistory, TurbineHistory
 from windwatch.findings.histories.timeline import DAY, WEEK, median_across, median_of, ratio
 from windwatch.findings.kinds.stops import WORTH_A_LOOK, Loss, weight_of
 
@@ -30,7 +30,7 @@ _TOO_GOOD = 1.1  # times the curve, for two weeks; no turbine improves that much
 _PART_LOAD = (0.05, 0.85)  # of rated power: where power follows the wind
 
 
-def find_underperformance(farm: Farm, price: float | None) -> list[Finding]:
+def find_underperformance(farm: ReviewedFarm, price: float | None) -> list[Finding]:
     findings = []
     shared = []
     for history in farm:
@@ -57,7 +57,9 @@ def find_underperformance(farm: Farm, price: float | None) -> list[Finding]:
     return [*findings, _farm_finding(farm, slight, "note", price)] if slight else findings
 
 
-def _costly_part(farm: Farm, history: History, production: Production, alarm: Episode) -> Episode:
+def _costly_part(
+    farm: ReviewedFarm, history: TurbineHistory, production: PowerHistory, alarm: Episode
+) -> Episode:
     """An alarm comes late and goes late. This is the stretch around it that lost the most."""
     earlier_ends = [other.end for other in production.alarms if other.end <= alarm.start]
     earliest = max(alarm.start - _EARLIEST_ONSET, history.since, *earlier_ends)
@@ -74,12 +76,12 @@ def _costly_part(farm: Farm, history: History, production: Production, alarm: Ep
     return replace(part, size=max(_lost_mwh(farm, production, part), 0.0))
 
 
-def _lost_mwh(farm: Farm, production: Production, period: Episode) -> float:
+def _lost_mwh(farm: ReviewedFarm, production: PowerHistory, period: Episode) -> float:
     steps = farm.steps(period)
     return float(production.due_mwh[steps].sum() - production.made_mwh[steps].sum())
 
 
-def _shortfall(farm: Farm, history: History, episodes: list[Episode]) -> float:
+def _shortfall(farm: ReviewedFarm, history: TurbineHistory, episodes: list[Episode]) -> float:
     """The share of the expected energy that a turbine did not make in these periods."""
     if not (production := history.production):
         return np.nan
@@ -87,11 +89,11 @@ def _shortfall(farm: Farm, history: History, episodes: list[Episode]) -> float:
     return sum(_lost_mwh(farm, production, one) for one in episodes) / due if due else np.nan
 
 
-def _is_farm_wide(farm: Farm, loss: Loss) -> bool:
+def _is_farm_wide(farm: ReviewedFarm, loss: Loss) -> bool:
     return farm.shares(loss.history, lambda other: _shortfall(farm, other, loss.episodes))
 
 
-def _own_findings(farm: Farm, losses: list[Loss], price: float | None) -> list[Finding]:
+def _own_findings(farm: ReviewedFarm, losses: list[Loss], price: float | None) -> list[Finding]:
     """The small ones of a turbine make one finding."""
     findings = []
     small = []
@@ -110,7 +112,7 @@ def _own_findings(farm: Farm, losses: list[Loss], price: float | None) -> list[F
     return findings
 
 
-def _own_finding(farm: Farm, loss: Loss, price: float | None) -> Finding:
+def _own_finding(farm: ReviewedFarm, loss: Loss, price: float | None) -> Finding:
     shortfall = _shortfall(farm, loss.history, loss.episodes)
     held = _held_to(farm, loss)
     how = f"held to about {held}" if held else f"{shortfall:.0%} under its power curve"
@@ -140,7 +142,7 @@ def _own_finding(farm: Farm, loss: Loss, price: float | None) -> Finding:
     )
 
 
-def _held_to(farm: Farm, loss: Loss) -> str | None:
+def _held_to(farm: ReviewedFarm, loss: Loss) -> str | None:
     """The level at which power stayed whenever the wind would have given clearly more."""
     production = loss.production
     steps = np.concatenate([np.arange(farm.timeline.count)[farm.steps(e)] for e in loss.episodes])
@@ -154,14 +156,16 @@ def _held_to(farm: Farm, loss: Loss) -> str | None:
     return wording.amount(float(f"{level:.2g}"), production.unit)
 
 
-def _is_costly(farm: Farm, losses: list[Loss]) -> bool:
+def _is_costly(farm: ReviewedFarm, losses: list[Loss]) -> bool:
     """Air and turbulence move every curve by several percent with the seasons."""
     worst = max(losses, key=lambda loss: loss.mwh)
     deep = _shortfall(farm, worst.history, worst.episodes) >= _BEYOND_WEATHER
     return deep and worst.full_load_hours >= WORTH_A_LOOK
 
 
-def _farm_finding(farm: Farm, losses: list[Loss], level: Level, price: float | None) -> Finding:
+def _farm_finding(
+    farm: ReviewedFarm, losses: list[Loss], level: Level, price: float | None
+) -> Finding:
     losses = sorted(losses, key=lambda loss: -loss.mwh)
     episodes = [episode for loss in losses for episode in loss.episodes]
     spells = [extent(chain) for chain in chains(episodes, DAY)]
@@ -194,7 +198,7 @@ def _farm_finding(farm: Farm, losses: list[Loss], level: Level, price: float | N
     )
 
 
-def _anemometer_shift(farm: Farm, loss: Loss) -> float | None:
+def _anemometer_shift(farm: ReviewedFarm, loss: Loss) -> float | None:
     """By what share the wind reading has moved, if that is what moved, and not the power."""
     others = [one.production for one in farm.neighbours(loss.history) if one.production]
     if not others or covered(loss.episodes) < _SHORTEST_SHIFT:
@@ -219,12 +223,12 @@ def _anemometer_shift(farm: Farm, loss: Loss) -> float | None:
     return wind_change if opposed and unreal else None
 
 
-def _load(production: Production) -> Floats:
+def _load(production: PowerHistory) -> Floats:
     """Power as a share of rated, in the steps where it produced."""
     return np.where(production.due_mwh > 0, production.power / production.curve.rated, np.nan)
 
 
-def _anemometer_finding(farm: Farm, loss: Loss, shift: float) -> Finding:
+def _anemometer_finding(farm: ReviewedFarm, loss: Loss, shift: float) -> Finding:
     text = (
         f"its anemometer, {loss.production.wind_channel}, reads {abs(shift):.0%} "
         f"{'high' if shift > 0 else 'low'} {wording.when(loss.period)}. Its power has kept up "
@@ -244,7 +248,9 @@ def _anemometer_finding(farm: Farm, loss: Loss, shift: float) -> Finding:
     )
 
 
-def _low_anemometer(farm: Farm, history: History, production: Production) -> list[Finding]:
+def _low_anemometer(
+    farm: ReviewedFarm, history: TurbineHistory, production: PowerHistory
+) -> list[Finding]:
     """One that reads low raises no alarm, and hides any real loss."""
     weeks = [
         Episode(start, min(start + WEEK, farm.timeline.end), start + WEEK >= farm.timeline.end)
@@ -262,7 +268,7 @@ def _low_anemometer(farm: Farm, history: History, production: Production) -> lis
     return findings
 
 
-def _unexplained_gain(farm: Farm, gain: Loss) -> Finding:
+def _unexplained_gain(farm: ReviewedFarm, gain: Loss) -> Finding:
     share = -_shortfall(farm, gain.history, gain.episodes)
     channel = gain.production.wind_channel
     text = (

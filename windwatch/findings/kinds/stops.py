@@ -7,8 +7,8 @@ import numpy as np
 from windwatch.findings import wording
 from windwatch.findings.finding import Finding
 from windwatch.findings.histories.episodes import Episode, chains, extent, overlap
-from windwatch.findings.histories.farm import Farm
-from windwatch.findings.histories.history import History, Production
+from windwatch.findings.histories.farm import ReviewedFarm
+from windwatch.findings.histories.history import PowerHistory, TurbineHistory
 from windwatch.findings.histories.timeline import HOUR
 
 # Losses are weighed in hours at rated power, so that they mean the same on any turbine.
@@ -23,8 +23,8 @@ _SAME_STOP = 3 * HOUR  # a turbine that trips again this soon was not mended
 class Loss:
     """Energy that one turbine lost to one problem."""
 
-    history: History
-    production: Production
+    history: TurbineHistory
+    production: PowerHistory
     episodes: list[Episode]  # their sizes are in MWh
 
     @property
@@ -65,11 +65,11 @@ def weight_of(full_load_hours: float) -> float:
     return float(np.sqrt(max(full_load_hours, 0.0) / _UNIT_WEIGHT))
 
 
-def stops_of(history: History, production: Production) -> list[Loss]:
+def stops_of(history: TurbineHistory, production: PowerHistory) -> list[Loss]:
     return [Loss(history, production, chain) for chain in chains(production.stops, _SAME_STOP)]
 
 
-def find_stops(farm: Farm, price: float | None) -> list[Finding]:
+def find_stops(farm: ReviewedFarm, price: float | None) -> list[Finding]:
     findings = []
     shared = []
     for history in farm:
@@ -97,18 +97,18 @@ def _worth_listing(stops: list[Loss]) -> list[Loss]:
     return major + middling[:_MOST_MIDDLING]
 
 
-def _hours_stood(farm: Farm, history: History, period: Episode) -> float:
+def _hours_stood(farm: ReviewedFarm, history: TurbineHistory, period: Episode) -> float:
     steps = farm.steps(period)
     if not history.production or not history.rows[steps].any():
         return np.nan
     return float(history.production.stopped_hours[steps].sum())
 
 
-def _is_farm_wide(farm: Farm, stop: Loss) -> bool:
+def _is_farm_wide(farm: ReviewedFarm, stop: Loss) -> bool:
     return farm.shares(stop.history, lambda other: _hours_stood(farm, other, stop.period))
 
 
-def _own_finding(farm: Farm, stop: Loss, price: float | None) -> Finding:
+def _own_finding(farm: ReviewedFarm, stop: Loss, price: float | None) -> Finding:
     period = stop.period
     verb = "has stood" if period.lasting else "stood"
     sentences = [
@@ -133,7 +133,7 @@ def _own_finding(farm: Farm, stop: Loss, price: float | None) -> Finding:
     )
 
 
-def _on_neighbours(farm: Farm, stop: Loss) -> str:
+def _on_neighbours(farm: ReviewedFarm, stop: Loss) -> str:
     own = _hours_stood(farm, stop.history, stop.period)
     others = farm.among_neighbours(stop.history, lambda one: _hours_stood(farm, one, stop.period))
     if also := sum(hours >= own / 2 for hours in others):
@@ -141,7 +141,7 @@ def _on_neighbours(farm: Farm, stop: Loss) -> str:
     return "Its neighbours ran." if others else ""
 
 
-def _farm_finding(farm: Farm, stops: list[Loss], price: float | None) -> Finding:
+def _farm_finding(farm: ReviewedFarm, stops: list[Loss], price: float | None) -> Finding:
     stops = sorted(stops, key=lambda stop: -stop.mwh)
     episodes = [episode for stop in stops for episode in stop.episodes]
     period = extent(episodes)

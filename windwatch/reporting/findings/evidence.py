@@ -10,8 +10,8 @@ from monitors.core.arrays import Floats, Ints, runs
 from stream.web.live.figures import BLUE, GREY, PURPLE, RED, Figure, band, dates, figure, line
 from windwatch.findings.finding import Finding
 from windwatch.findings.histories.episodes import Episode, chains, covered, extent
-from windwatch.findings.histories.farm import Farm
-from windwatch.findings.histories.history import History
+from windwatch.findings.histories.farm import ReviewedFarm
+from windwatch.findings.histories.history import TurbineHistory
 from windwatch.findings.histories.timeline import HOUR, Timeline, median_across
 from windwatch.reporting.parts import titled
 
@@ -34,7 +34,7 @@ class Lines:
     neighbours: list[Floats] = field(default_factory=list)  # their own differences
 
 
-def evidence(farm: Farm, finding: Finding) -> tuple[str, Figure]:
+def evidence(farm: ReviewedFarm, finding: Finding) -> tuple[str, Figure]:
     """What the chart shows, and the chart."""
     history = farm[finding.turbines[0]]
     lines = _lines(farm, history, finding)
@@ -52,7 +52,7 @@ def evidence(farm: Farm, finding: Finding) -> tuple[str, Figure]:
     return about, _chart(farm.timeline, points, lines, shapes)
 
 
-def _lines(farm: Farm, history: History, finding: Finding) -> Lines:
+def _lines(farm: ReviewedFarm, history: TurbineHistory, finding: Finding) -> Lines:
     if finding.by_neighbours:
         return _against_neighbours(farm, history, finding.channel)
     if finding.kind == "no_data":
@@ -67,28 +67,28 @@ def _lines(farm: Farm, history: History, finding: Finding) -> Lines:
     return _power(farm, history, while_producing=finding.kind != "stop")
 
 
-def _by_step(farm: Farm, blocks: Floats) -> Floats:
+def _by_step(farm: ReviewedFarm, blocks: Floats) -> Floats:
     return blocks[farm.blocks.steps_of(farm.timeline.times)].astype(np.float64)
 
 
-def _heat(farm: Farm, history: History, channel: str) -> Lines:
-    assert history.condition
-    own = history.condition.channels[channel]
+def _heat(farm: ReviewedFarm, history: TurbineHistory, channel: str) -> Lines:
+    assert history.detection
+    own = history.detection.channels[channel]
     observed, expected = own.observed_by_step, own.expected_by_step
     if observed is None:
         observed = _by_step(farm, own.observed)
         expected = observed - _by_step(farm, own.deviation)
     neighbours = [
-        _by_step(farm, other.condition.channels[channel].deviation)
+        _by_step(farm, other.detection.channels[channel].deviation)
         for other in farm.neighbours(history)
-        if other.condition and channel in other.condition.channels
+        if other.detection and channel in other.detection.channels
     ]
     about = f"{channel} on {history.turbine} while it was scored, and what health would give."
     return Lines(about, own.unit, observed, expected, neighbours=neighbours)
 
 
-def _power(farm: Farm, history: History, while_producing: bool) -> Lines:
-    def made_and_due(one: History) -> tuple[Floats, Floats]:
+def _power(farm: ReviewedFarm, history: TurbineHistory, while_producing: bool) -> Lines:
+    def made_and_due(one: TurbineHistory) -> tuple[Floats, Floats]:
         assert one.production
         if while_producing:
             return one.production.while_producing()
@@ -102,10 +102,10 @@ def _power(farm: Farm, history: History, while_producing: bool) -> Lines:
     return Lines(about, history.production.unit, *made_and_due(history), neighbours=differences)
 
 
-def _against_neighbours(farm: Farm, history: History, channel: str) -> Lines:
-    def readings(one: History) -> Floats | None:
-        if one.condition and channel in one.condition.channels:
-            return _by_step(farm, one.condition.channels[channel].observed)
+def _against_neighbours(farm: ReviewedFarm, history: TurbineHistory, channel: str) -> Lines:
+    def readings(one: TurbineHistory) -> Floats | None:
+        if one.detection and channel in one.detection.channels:
+            return _by_step(farm, one.detection.channels[channel].observed)
         if one.production and channel == one.production.wind_channel:
             return one.production.wind
         if one.production and channel == one.production.power_channel:

@@ -7,14 +7,14 @@ from dataclasses import replace
 from windwatch.findings import wording
 from windwatch.findings.finding import Finding
 from windwatch.findings.histories.episodes import Scored
-from windwatch.findings.histories.farm import Farm
+from windwatch.findings.histories.farm import ReviewedFarm
 from windwatch.findings.histories.history import make_history
 from windwatch.findings.histories.timeline import Timeline
 from windwatch.findings.kinds.availability import availability
 from windwatch.findings.ranking import ranked_findings
 from windwatch.reporting.findings.evidence import evidence
 from windwatch.reporting.findings.weeks import heat_map
-from windwatch.reporting.parts import Card, Entry, Place, Section, Subject
+from windwatch.reporting.parts import Card, ListedFinding, Place, Section, Subject
 
 _LEVELS = (
     "The most pressing first. An alarm would have notified someone, had the monitor been running. "
@@ -23,10 +23,13 @@ _LEVELS = (
 
 
 def finding_sections(
-    farm: Farm, findings: list[Finding], price: float | None = None, caveats: Sequence[str] = ()
+    farm: ReviewedFarm,
+    findings: list[Finding],
+    price: float | None = None,
+    caveats: Sequence[str] = (),
 ) -> list[Section]:
     entries = [
-        Entry(finding.level, finding.summary, _anchor(rank))
+        ListedFinding(finding.level, finding.summary, _anchor(rank))
         for rank, finding in enumerate(findings, 1)
     ]
     ranked = Card("", _LEVELS, entries=entries)
@@ -58,7 +61,7 @@ def findings_of(subject: Subject) -> list[Section]:
         since = int(stream.batch.times[0])
         history = make_history(stream.turbine, stream.batch, timeline, since, detection, curve)
         histories.append(replace(history, turbine=label))
-    farm = Farm(histories, timeline)
+    farm = ReviewedFarm(histories, timeline)
     return finding_sections(farm, ranked_findings(farm))
 
 
@@ -80,13 +83,13 @@ def _anchor(rank: int) -> str:
     return f"finding-{rank}"
 
 
-def _evidence(farm: Farm, rank: int, finding: Finding) -> Card:
+def _evidence(farm: ReviewedFarm, rank: int, finding: Finding) -> Card:
     about, chart = evidence(farm, finding)
     title = f"Finding {rank}: {finding.level}"
     return Card(title, about, chart, paragraphs=[finding.summary], anchor=_anchor(rank))
 
 
-def _availability(farm: Farm, findings: list[Finding], price: float | None) -> list[Card]:
+def _availability(farm: ReviewedFarm, findings: list[Finding], price: float | None) -> list[Card]:
     turbines = availability(farm, findings)
     header = ["Turbine", "Has data", "Made, MWh", "Stops", "Hours stood in wind"]
     header += ["Lost in findings, MWh", "Lost in other stops, MWh", "Availability"]

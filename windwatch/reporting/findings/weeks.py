@@ -4,7 +4,7 @@ import numpy as np
 
 from stream.web.live.figures import Figure, dates, figure, plain
 from windwatch.findings.finding import Finding
-from windwatch.findings.histories.farm import Farm
+from windwatch.findings.histories.farm import ReviewedFarm
 from windwatch.findings.histories.timeline import DAY, WEEK, Timeline
 from windwatch.reporting.parts import categories
 
@@ -22,7 +22,7 @@ _FIRST_MONDAY = 4 * DAY  # of 1970
 _SHORTEST_IN_WEEKS = 8 * WEEK  # a shorter recording is shown by days
 
 
-def heat_map(farm: Farm, findings: list[Finding]) -> tuple[str, Figure]:
+def heat_map(farm: ReviewedFarm, findings: list[Finding]) -> tuple[str, Figure]:
     """Its title, and the chart."""
     timeline = farm.timeline
     step = WEEK if timeline.end - timeline.start >= _SHORTEST_IN_WEEKS else DAY
