@@ -16,6 +16,7 @@ from benchmarks import (
     hot_gearbox,
     in_process,
     incremental,
+    life,
     long_table,
     page,
     rates,
@@ -71,6 +72,7 @@ REPORTS = {
     "review-live": review.live_alarms,
     "review-scale": review.large_farm,
     "steady": rates.steady,
+    "life-under-load": life.under_load,
 }
 
 
