@@ -20,14 +20,16 @@ class TurnSize:
     >>> size.learn(taken=500_000, seconds=2.0)
     >>> size.most_bytes
     125000
+    >>> size.learn(taken=125_000, seconds=0.03125)
+    >>> size.most_bytes
+    2000000
     """
 
     def __init__(self) -> None:
         self.most_bytes = _FIRST_BYTES
 
     def learn(self, taken: int, seconds: float) -> None:
-        if seconds > _LONGEST_SECONDS:
+        """A turn that was neither too long nor nearly full says little about what would fit."""
+        if seconds > _LONGEST_SECONDS or (seconds > 0 and taken > self.most_bytes / 2):
             fitting = int(taken * _LONGEST_SECONDS / seconds)
-            self.most_bytes = max(min(fitting, self.most_bytes), _FEWEST_BYTES)
-        elif taken > self.most_bytes / 2 and seconds < _LONGEST_SECONDS / 2:
-            self.most_bytes = min(2 * self.most_bytes, _MOST_BYTES)
+            self.most_bytes = min(max(fitting, _FEWEST_BYTES), _MOST_BYTES)
