@@ -81,7 +81,8 @@ def _card(card: Card, figures: list[Figure]) -> str:
     if card.table:
         parts.append(_table(card.table))
     anchor = f' id="{escape(card.anchor)}"' if card.anchor else ""
-    return f'<div class="card"{anchor}>{"".join(parts)}</div>'
+    focus = ' tabindex="0"' if card.table else ""  # so that a keyboard can scroll a wide table
+    return f'<div class="card"{anchor}{focus}>{"".join(parts)}</div>'
 
 
 def _entry(entry: ListedFinding) -> str:
