@@ -19,7 +19,7 @@ _FAR_TAIL_SHARE = 0.25  # of alpha, for all the channels' far tails together
 _FAR_TAIL_SLACK = 2.0  # the far tail is a noisy estimate, and counts only where it is this heavy
 # A channel by itself wanders more slowly than its error against the others. With fewer effective
 # samples than this, training has not shown its range, and it gets twice the variance.
-_ENOUGH_SAMPLES = 200
+_ENOUGH_SAMPLES = 35
 _NOISE_ROUNDS = 3  # an erratic channel spoils the others' errors until it has its noise
 _LEAST_RISE = 0.7  # of a channel's variance, however seldom it rose in health
 _LEAST_VARIANCE = 0.1  # for a channel that kept still in these rows, of what it was scaled by
