@@ -8,8 +8,8 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
+from monitors.channels.names import matches
 from monitors.core.clock import SECOND, parse_duration, parse_time
-from monitors.core.names import matches
 from monitors.errors import InputError
 
 USUAL_PERIOD = "10s"  # between rows that have no time

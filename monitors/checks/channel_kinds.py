@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from monitors.channels.resampling import named_as_angle
 from monitors.core.arrays import Floats, Mask
-from monitors.core.resampling import named_as_angle
 
 CONSTANT = "constant in health"
 SPARSE = "more than half of its values are missing"

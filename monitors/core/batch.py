@@ -7,8 +7,8 @@ from typing import Protocol, Self
 import numpy as np
 from msgspec import Struct, field
 
+from monitors.channels.names import positions
 from monitors.core.arrays import Floats, Ints, Mask
-from monitors.core.names import positions
 
 # No sensor reads this much, and the square of a scaled value below it cannot overflow.
 _LARGEST = 1e100

@@ -4,10 +4,10 @@ import math
 
 from msgspec import Struct, field
 
+from monitors.channels.units import wind_channel
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND, format_duration
 from monitors.core.protocol import MISSING, OK, Model, Results, follows_wear, why_unscored
-from monitors.core.units import wind_channel
 from monitors.errors import listing
 
 # A turbine may go unscored for as long as an alarm would take to be raised.

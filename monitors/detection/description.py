@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from monitors.channels.units import with_unit
 from monitors.core.clock import SECOND, format_duration, parse_time
-from monitors.core.units import with_unit
 from monitors.detection.baselines.calibration import smallest_alpha
 from monitors.detection.training.references import ENOUGH_ROWS
 from monitors.detection.training.trends import Trend

@@ -1,6 +1,6 @@
 """Telling W, kW and MW apart, so that energy can be given in MWh."""
 
-from monitors.core.units import words_of
+from monitors.channels.units import words_of
 
 MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0}  # in one of each unit
 

@@ -9,12 +9,12 @@ from typing import Self
 
 import numpy as np
 
+from monitors.channels.names import matches
 from monitors.checks.conditions import Condition
 from monitors.checks.sentinels import like_sentinel, spans_outside, without_sentinels
 from monitors.core.arrays import Column, Floats, Mask, complete, last_true, times_matrix
 from monitors.core.batch import Batch, all_channels
 from monitors.core.clock import SECOND
-from monitors.core.names import matches
 from monitors.core.protocol import MISSING, OK, OUT_OF_CONTEXT
 from monitors.errors import InputError, listing, require_channels
 

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from monitors.channels.names import positions
 from monitors.core.alarms import AlarmRule, AlarmState
 from monitors.core.arrays import Column, Floats, Ints, Mask, complete
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND, format_duration
-from monitors.core.names import positions
 from monitors.core.protocol import MISSING, OK, Results, Training, spread, summary_of
 from monitors.detection.model import DetectionModel
 from monitors.files.statecodec import encode_state

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from monitors.channels.names import name_key
 from monitors.core.arrays import Ints, runs
-from monitors.core.names import name_key
 from monitors.core.protocol import Event
 from replay.reading.layouts.channels import ChannelChoice
 from replay.reading.layouts.request import LABEL_CHANNEL, ReadRequest

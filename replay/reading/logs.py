@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from monitors.channels.names import EVENT_PREFIX
+from monitors.channels.resampling import period_start
 from monitors.core.batch import Batch, usual_period
 from monitors.core.clock import SECOND, parse_time
-from monitors.core.names import EVENT_PREFIX
 from monitors.core.protocol import Event
-from monitors.core.resampling import period_start
 from monitors.errors import InputError, listing
 from replay.reading.events.columns import COMING, code_column, is_going, name_column
 from replay.reading.events.entries import Log, read_logs

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Self
 
-from monitors.core.names import matches, positions
+from monitors.channels.names import matches, positions
 from monitors.core.protocol import Model
 from monitors.files.modelfile import load_model
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from msgspec import Struct
 
+from monitors.channels.units import unit_of
 from monitors.core.clock import parse_time
 from monitors.core.protocol import HEALTHY, OK, Model
-from monitors.core.units import unit_of
 from stream.scoring.cases import Kind
 
 _time_of = lru_cache(maxsize=4096)(parse_time)  # a watch gives the same text for weeks

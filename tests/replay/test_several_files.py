@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import windwatch as api
-from monitors.core.resampling import add_readings, empty_sums, period_means
+from monitors.channels.resampling import add_readings, empty_sums, period_means
 from monitors.errors import InputError
 from replay.reading.recording import open_recordings
 from replay.selection import Selection

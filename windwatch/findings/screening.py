@@ -7,10 +7,10 @@ not move: medians over blocks of time, and a regression that sets its worst rows
 import numpy as np
 import pandas as pd
 
+from monitors.channels.units import one_degree
 from monitors.checks.sentinels import without_sentinels
 from monitors.core.arrays import Floats, Ints, complete, runs, thinned
 from monitors.core.batch import Batch, usual_period
-from monitors.core.units import one_degree
 from monitors.performance.curve import Curve
 from windwatch.findings.histories.episodes import Episode, chains, extent
 from windwatch.findings.histories.timeline import Timeline, median_of, ratio, spread_of

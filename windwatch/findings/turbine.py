@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from monitors.channels.units import CELSIUS
 from monitors.checks.sensors import FAULTS, SensorCheck
 from monitors.checks.sentinels import without_sentinels
 from monitors.core.batch import Batch
 from monitors.core.memory import blank_memory
 from monitors.core.protocol import OK, AlarmChange, Event, Model, join_results, score_in_blocks
 from monitors.core.spans import Spans
-from monitors.core.units import CELSIUS
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
 from monitors.performance.settings import CurveSettings

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
+from monitors.channels.units import with_unit
 from monitors.core.clock import SECOND, format_duration
-from monitors.core.units import with_unit
 from windwatch.findings.histories.episodes import Episode
 from windwatch.findings.histories.timeline import DAY, HOUR
 

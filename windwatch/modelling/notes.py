@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
+from monitors.channels.findings import describe_findings
 from monitors.core.batch import Batch, usual_period
 from monitors.core.clock import format_time
 from monitors.core.coverage import Blindness, Coverage, describe_periods, suits_period
-from monitors.core.findings import describe_findings
 from monitors.core.protocol import MISSING, Model, Results, remarks_on
 from monitors.errors import listing
 from replay.reading.recording import LazyRecording

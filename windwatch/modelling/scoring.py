@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
+from monitors.channels.names import positions
 from monitors.core.arrays import Column
 from monitors.core.batch import all_channels
-from monitors.core.names import positions
 from monitors.core.protocol import BLOCK_ROWS, DETAILS, Model, Results
 from monitors.detection.model import DetectionModel
 from monitors.diagnosis.model import FaultModel

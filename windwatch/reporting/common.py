@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from monitors.channels.units import unit_of
 from monitors.core.arrays import Column, Mask, runs
 from monitors.core.batch import all_channels, usual_period
 from monitors.core.clock import SECOND, format_duration, format_time
 from monitors.core.protocol import HEALTHY, OK, Model, Results, row_values, score_in_blocks
-from monitors.core.units import unit_of
 from stream.scoring.view import Chart, View
 from stream.web.live import figures
 from windwatch.findings import wording

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from monitors.channels.findings import describe_findings
 from monitors.core.arrays import runs
 from monitors.core.batch import Batch
 from monitors.core.clock import format_time
-from monitors.core.findings import describe_findings
 from monitors.core.protocol import BLOCK_ROWS, Model
 from monitors.detection.fitting import fit_detection
 from monitors.detection.model import DetectionModel

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from monitors.core.names import matches
+from monitors.channels.names import matches
 from monitors.core.protocol import Model, score_in_blocks
 from monitors.errors import InputError, listing
 from replay.reading.recording import LazyRecording

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from monitors.channels.units import unit_of
 from monitors.core.arrays import thinned
 from monitors.core.protocol import OK
-from monitors.core.units import unit_of
 from monitors.performance.model import PowerCurveModel
 from stream.web.live.figures import BLUE, GREY, PURPLE, RED, Figure, figure, line
 from windwatch.reporting.common import share_scale, side_by_side

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from monitors.channels.names import matches
 from monitors.core.arrays import Ints
 from monitors.core.clock import SECOND, format_time
-from monitors.core.names import matches
 from monitors.core.protocol import score_in_blocks
 from monitors.prognosis.model import RulModel, residual_of
 from stream.web.live.figures import (

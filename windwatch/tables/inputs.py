@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from monitors.channels.names import EVENT_PREFIX
 from monitors.core.clock import SECOND, parse_duration
-from monitors.core.names import EVENT_PREFIX
 from monitors.errors import InputError
 from replay.selection import File, Selection, several
 
@@ -118,7 +118,7 @@ def _turbines(recordings: Sequence["LazyRecording"]) -> list[str]:
 
 def _on_row_times(events: list["Event"], selection: Selection | None) -> list["Event"]:
     """A resampled row has the time at which its period starts, which may be before the event's."""
-    from monitors.core.resampling import period_start
+    from monitors.channels.resampling import period_start
 
     if selection is None or (period := selection.resample_period()) is None:
         return events

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from monitors.channels.units import unit_of
 from monitors.checks.channel_kinds import why_no_measurement, why_unusable, wraps
 from monitors.checks.sentinels import without_sentinels
 from monitors.core.arrays import Floats
 from monitors.core.batch import all_channels, usual_period
 from monitors.core.clock import SECOND, format_duration, format_time
-from monitors.core.units import unit_of
 from monitors.errors import InputError, listing
 from replay.reading.formats.sources import SeveralSheetsError
 from replay.reading.layouts.channels import ChannelChoice

@@ -10,8 +10,8 @@ from typing import Any, TextIO
 
 import pandas as pd
 
+from monitors.channels.findings import describe_findings
 from monitors.core.clock import format_time
-from monitors.core.findings import describe_findings
 from monitors.core.protocol import none_for_nan
 from monitors.files.atomic import replacing
 

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from monitors.channels.units import is_ambient, one_degree
 from monitors.core.arrays import Floats
-from monitors.core.units import is_ambient, one_degree
 from monitors.detection.baselines.regression import Regression
 from monitors.detection.inputs.preparation import Preparation
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitors.channels.names import matches
+from monitors.channels.units import CELSIUS, is_wind_speed, one_degree, unit_of
 from monitors.checks.channel_kinds import CONSTANT, why_no_measurement, why_unusable, wraps
 from monitors.checks.conditions import parse_range
 from monitors.core.arrays import Floats, Mask
-from monitors.core.names import matches
-from monitors.core.units import CELSIUS, is_wind_speed, one_degree, unit_of
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
 

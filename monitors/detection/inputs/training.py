@@ -6,15 +6,15 @@ from typing import Self
 
 import numpy as np
 
+from monitors.channels.names import matches
+from monitors.channels.units import one_degree
 from monitors.checks.conditions import parse_range
 from monitors.checks.gate import Gate
 from monitors.checks.sensors import SensorCheck
 from monitors.checks.sentinels import without_sentinels
 from monitors.core.arrays import Floats, Ints, Mask, complete
 from monitors.core.batch import Batch, all_channels, usual_period
-from monitors.core.names import matches
 from monitors.core.protocol import Training
-from monitors.core.units import one_degree
 from monitors.detection.inputs.channels import choose_channels, units_of, valid_ranges
 from monitors.detection.inputs.context import Context
 from monitors.detection.inputs.gaps import interpolate_short_gaps, longest_window, slowest_clock

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from monitors.channels.units import one_degree
 from monitors.core.arrays import Floats, Mask, column_quantile
 from monitors.core.memory import Memory
 from monitors.core.spans import Spans
-from monitors.core.units import one_degree
 
 _WARM_DEGREES = 3.0  # °C; less is within what a sensor's calibration or a service visit changes
 _COLD_DEGREES = 20.0  # a cold part is not failing, so only a sensor that is far off is urgent

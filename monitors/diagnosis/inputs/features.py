@@ -9,11 +9,11 @@ from typing import Self
 
 import numpy as np
 
+from monitors.channels.names import EVENT_PREFIX, matches
 from monitors.checks.channel_kinds import why_no_measurement, why_unusable
 from monitors.checks.sentinels import is_sentinel, without_sentinels
 from monitors.core.arrays import Floats, Ints, Mask, row_sums, thinned
 from monitors.core.batch import Batch, all_channels
-from monitors.core.names import EVENT_PREFIX, matches
 from monitors.core.protocol import resume
 from monitors.core.smoothing import decaying_sum, empty_window, moving_average
 from monitors.detection.model import DetectionModel, DetectionState

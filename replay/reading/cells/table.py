@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
+from monitors.channels.names import positions
 from monitors.core.arrays import Ints
-from monitors.core.names import positions
 from monitors.errors import InputError, listing
 from replay.reading.cells.dates import is_date
 from replay.reading.cells.header import Header, find_header, header_at, header_with_names

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from monitors.core.units import words_of
+from monitors.channels.units import words_of
 from monitors.errors import InputError, listing
 from replay.reading.cells.clocks import clock_columns, dated_columns, find_clock
 from replay.reading.cells.dates import is_time_of_day

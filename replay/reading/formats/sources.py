@@ -9,7 +9,7 @@ from typing import Protocol, TypeAlias
 
 import pandas as pd
 
-from monitors.core.names import matches
+from monitors.channels.names import matches
 from monitors.errors import InputError, listing
 from replay.reading.formats import workbooks
 from replay.reading.formats.blocks import Block

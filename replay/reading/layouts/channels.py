@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from monitors.core.names import matches, name_key
+from monitors.channels.names import matches, name_key
 from monitors.errors import InputError, listing
 from replay.reading.formats.sources import find_tables
 from replay.reading.notes import Notes

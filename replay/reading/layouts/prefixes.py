@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from monitors.core.units import is_wind_speed, words_of
+from monitors.channels.units import is_wind_speed, words_of
 from monitors.errors import InputError, listing
 from replay.reading.notes import Notes
 from replay.reading.turbine_names import TURBINE_ID

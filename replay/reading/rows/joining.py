@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from monitors.channels.resampling import add_readings, empty_sums, period_means
 from monitors.core.arrays import Floats, Ints
 from monitors.core.batch import Batch, usual_period
 from monitors.core.clock import SECOND
-from monitors.core.resampling import add_readings, empty_sums, period_means
 from monitors.errors import InputError, listing
 from replay.reading.rows.resampling import turns_full_circle
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from monitors.channels.names import positions
 from monitors.core.arrays import Floats, Ints
 from monitors.core.batch import all_channels
-from monitors.core.names import positions
 from monitors.errors import InputError, listing
 from replay.reading.cells.units import common_unit, convert
 from replay.reading.notes import Notes

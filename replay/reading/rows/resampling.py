@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
+from monitors.channels.resampling import add_readings, empty_sums, period_means, period_start
 from monitors.checks.channel_kinds import wraps
 from monitors.checks.sentinels import like_sentinel
 from monitors.core.arrays import Floats, Ints
-from monitors.core.resampling import add_readings, empty_sums, period_means, period_start
 from replay.reading.rows.disk_rows import DiskRows, RowWriter, firsts_of, row_blocks
 
 # Whether a channel wraps around is told from this many stretches, spread over the recording.

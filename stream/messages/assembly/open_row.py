@@ -5,9 +5,9 @@ from collections.abc import Collection
 import numpy as np
 from msgspec import Struct, field
 
+from monitors.channels.names import positions
+from monitors.channels.resampling import add_readings, empty_sums, period_means
 from monitors.core.arrays import Floats
-from monitors.core.names import positions
-from monitors.core.resampling import add_readings, empty_sums, period_means
 
 # A period is cut into this many slots, and a bit tells whether a channel has had a reading in one.
 # So a reading that is out of order is told from one that is sent again, to a second in ten minutes.

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import msgspec
 import numpy as np
 
+from monitors.channels.resampling import period_start
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND
-from monitors.core.resampling import period_start
 from stream.messages import limits
 from stream.messages.assembly.open_row import Latest, OpenRow
 from stream.messages.assembly.pieces import FOR_EVER, MOST_OPEN_ROWS, Piece, Timing

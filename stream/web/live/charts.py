@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from monitors.channels.units import unit_of
 from monitors.core.clock import SECOND, format_time, parse_time
-from monitors.core.units import unit_of
 from monitors.errors import InputError
 from stream.scoring.cases import Case
 from stream.scoring.turbine_monitor import TurbineMonitor

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import msgspec
 from aiohttp import web
 
+from monitors.channels.findings import describe_findings
 from monitors.core.clock import SECOND, format_time
-from monitors.core.findings import describe_findings
 from monitors.core.protocol import OK
 from monitors.errors import InputError
 from stream.messages.requests import Ack, Forget, decode_request

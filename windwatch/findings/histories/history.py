@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from monitors.channels.units import one_degree, unit_of
 from monitors.core.arrays import Floats
 from monitors.core.batch import Batch
 from monitors.core.protocol import OK
-from monitors.core.units import one_degree, unit_of
 from monitors.performance.curve import Curve
 from monitors.performance.model import PowerCurveModel
 from monitors.performance.power_units import MEGAWATTS

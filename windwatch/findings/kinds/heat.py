@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from monitors.channels.units import one_degree
 from monitors.core.arrays import Floats, complete
-from monitors.core.units import one_degree
 from windwatch.findings import wording
 from windwatch.findings.finding import Finding
 from windwatch.findings.histories.episodes import Episode, chains, covered, extent, overlap

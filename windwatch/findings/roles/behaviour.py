@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from monitors.channels.units import unit_of
 from monitors.checks.channel_kinds import why_no_measurement, why_unusable
 from monitors.checks.sentinels import without_sentinels
 from monitors.core.arrays import Floats, complete, thinned
 from monitors.core.batch import Batch, all_channels, usual_period
-from monitors.core.units import unit_of
 from replay.reading.recording import LazyRecording
 
 _MOST_TURBINES = 3

@@ -4,9 +4,9 @@ import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from monitors.channels.names import matches
+from monitors.channels.units import CELSIUS, one_degree
 from monitors.core.batch import all_channels
-from monitors.core.names import matches
-from monitors.core.units import CELSIUS, one_degree
 from monitors.errors import InputError, listing, one_of, require_channels
 from monitors.performance.power_units import MEGAWATTS, power_unit_of
 from replay.reading.recording import LazyRecording

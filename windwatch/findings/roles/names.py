@@ -2,7 +2,7 @@
 
 import re
 
-from monitors.core.units import words_of
+from monitors.channels.units import words_of
 
 # Each pattern is sought in a name's words, in lower case and joined by spaces.
 _WIND = re.compile(

@@ -8,8 +8,8 @@ from statistics import median_low
 
 import numpy as np
 
+from monitors.channels.resampling import period_start
 from monitors.core.clock import SECOND, parse_duration
-from monitors.core.resampling import period_start
 from stream.messages.assembly.pieces import MOST_OPEN_ROWS, Piece
 
 USUAL_PERIOD = "10min"  # of SCADA exports, and so of most models

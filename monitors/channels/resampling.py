@@ -11,9 +11,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from monitors.channels.units import words_of
 from monitors.checks.sentinels import like_sentinel
 from monitors.core.arrays import Floats, Ints, Mask
-from monitors.core.units import words_of
 
 Time = TypeVar("Time", int, Ints)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from monitors.core.units import with_unit
+from monitors.channels.units import with_unit
 
 
 def describe_findings(findings: Iterable[dict[str, Any]]) -> str:
