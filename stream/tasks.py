@@ -28,6 +28,14 @@ def require_selector_loop() -> None:
         )
 
 
+def stop_if_cancelled() -> None:
+    """For a loop that outlasts errors. A cancellation that meets a failing or finishing handshake
+    can be lost in aiomqtt, and the loop would then never end."""
+    task = asyncio.current_task()
+    if task and task.cancelling():
+        raise asyncio.CancelledError
+
+
 @asynccontextmanager
 async def in_background(
     *jobs: Coroutine[Any, Any, None],

@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 from stream.transports.trial_broker import embedded_broker
 from tests.support.processes import Processes, start_mosquitto
 
+collect_ignore = ["support/sparkplug_node.py"]  # a script, for an environment of its own
+
 settings.register_profile(
     "seeded",
     derandomize=True,

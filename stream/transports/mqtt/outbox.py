@@ -14,6 +14,7 @@ from stream.messages.topics import topic_for
 from stream.scoring.update import Update
 from stream.storage.history import AlarmEvent
 from stream.storage.store import Store
+from stream.tasks import stop_if_cancelled
 from stream.transports.address import MQTT_5, BrokerAddress
 from stream.transports.mqtt.client import Client, connect
 from stream.transports.mqtt.handshake import RefusedError, cause_of
@@ -63,6 +64,7 @@ class Outbox:
                 if client.version == MQTT_5:
                     self.insist_on_mqtt_5()
                 while client.version in self._broker.versions:
+                    stop_if_cancelled()
                     client.check()
                     while self._requests:
                         client.send_unconfirmed(*self._requests.popitem())

@@ -11,7 +11,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from stream.messages.intake import Arrival, Intake
 from stream.messages.topics import ACK, FORGET, LANES
-from stream.tasks import in_background
+from stream.tasks import in_background, stop_if_cancelled
 from stream.transports.address import MQTT_5, BrokerAddress
 from stream.transports.mqtt.connection import Connection, open_session
 from stream.transports.mqtt.gathering import Gatherer
@@ -61,6 +61,7 @@ async def _keep_publishing(outbox: Outbox) -> None:
     while True:
         with suppress(OSError, RefusedError):  # the lanes meet the same, and report it
             await outbox.run()
+        stop_if_cancelled()
         await asyncio.sleep(_OUTBOX_RETRY)
 
 
