@@ -38,7 +38,11 @@ class Limits:
         sharing = np.sum(~np.isnan(held_out[0]))
         # A new score has one more rank to fall in than there are independent old ones.
         tail = max(alpha / sharing - smooth / len(held_out), 0.0)
-        return cls(quantile_limits(held_out, tail), unit.allowance)
+        allowance = unit.allowance.copy()
+        if trials[0][0].detector.spe_is_a_maximum:
+            # A gap takes one channel out of it, and leaves the others' far tails as they are.
+            allowance[:, 1] = np.maximum(allowance[:, 1], 1.0)
+        return cls(quantile_limits(held_out, tail), allowance)
 
     def of_rows(self, z: Floats) -> Floats:
         share = np.mean(np.isnan(z), axis=1)

@@ -19,6 +19,7 @@ class Detector(ABC):
     takes_gaps: ClassVar[bool] = False  # otherwise missing values are filled in before it sees them
     curved: ClassVar[bool] = False  # its `blame` is final, as linear reasoning does not apply
     sets_aside_outliers: ClassVar[bool] = False  # it has `inliers` of its own
+    spe_is_a_maximum: ClassVar[bool] = False  # over the channels, and not their sum
     keeps_scale: ClassVar[bool] = False  # `refitted` needs rows that are scaled as its own were
 
     @classmethod

@@ -39,6 +39,7 @@ class Whitened(Detector):
     """
 
     keeps_scale: ClassVar[bool] = True
+    spe_is_a_maximum: ClassVar[bool] = True
 
     whitening: Floats  # the symmetric root of the precision
     errors: Floats  # (features, tests): gives each prediction error, in healthy deviations

@@ -156,7 +156,7 @@ def test_gaps_neither_raise_false_alarms_nor_silence_the_limit(method, training_
     )
     columns = run(model, live).columns
     assert 0.015 < columns["exceeds"].mean() < 0.07
-    assert len(set(columns["spe_limit"])) > 1
+    assert len(set(columns["t2_limit"])) > 1
 
 
 def test_with_too_little_left_there_is_no_score():
