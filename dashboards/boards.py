@@ -9,7 +9,7 @@ from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import dashboard as models
 
 from dashboards.panels import SOURCE, alert_list, chart, listing, mappings, number, timeline
-from stream.scoring.turbine_monitor import Health
+from stream.scoring.health import Health
 from windwatch.views import VIEWS
 
 _COLOURS = {

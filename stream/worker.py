@@ -13,10 +13,11 @@ from stream.messages.intake import Arrival, Intake
 from stream.messages.requests import Ack, Forget
 from stream.messages.samples import Reason, RejectedError
 from stream.scoring.assignment import Assignment
-from stream.scoring.casebook import Casebook
-from stream.scoring.cases import Case
+from stream.scoring.cases.case import Case
+from stream.scoring.cases.casebook import Casebook
 from stream.scoring.fleet import Fleet
-from stream.scoring.turbine_monitor import Record, TurbineMonitor
+from stream.scoring.record import Record
+from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.scoring.update import Tally, Update
 from stream.storage.store import Store
 

@@ -19,10 +19,11 @@ from stream.messages.requests import Ack, Forget
 from stream.messages.samples import Message, Reason, RejectedError
 from stream.messages.topics import SOURCES
 from stream.scoring.assignment import Assignment, assigned_to
-from stream.scoring.casebook import Casebook
-from stream.scoring.cases import Case
+from stream.scoring.cases.case import Case
+from stream.scoring.cases.casebook import Casebook
+from stream.scoring.record import Record
 from stream.scoring.turbine import Turbine
-from stream.scoring.turbine_monitor import Record, TurbineMonitor
+from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.scoring.update import Tally, Update
 
 log = logging.getLogger(__name__)

@@ -8,9 +8,10 @@ from monitors.core.protocol import AlarmChange, Readings, follows_wear
 from stream.messages.intake import Repair
 from stream.messages.samples import Reason, RejectedError
 from stream.scoring.assignment import Assignment, assigned_to
-from stream.scoring.casebook import Casebook
-from stream.scoring.signs import Sign
-from stream.scoring.turbine_monitor import Record, ScoredBatch, TurbineMonitor, end_alarm
+from stream.scoring.cases.casebook import Casebook
+from stream.scoring.cases.signs import Sign
+from stream.scoring.record import Record, end_alarm
+from stream.scoring.turbine_monitor import ScoredBatch, TurbineMonitor
 from stream.scoring.update import Update
 
 log = logging.getLogger(__name__)

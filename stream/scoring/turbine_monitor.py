@@ -2,19 +2,20 @@
 
 import logging
 import math
-from enum import IntEnum
 from itertools import compress
 from typing import Any, TypeAlias
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from monitors.core.batch import Batch
 from monitors.core.coverage import Blindness, Coverage
 from monitors.core.protocol import OK, AlarmChange, Results, remarks_on, resume
 from monitors.files.statecodec import decode_state, encode_state
 from stream.scoring.assignment import Assignment
+from stream.scoring.cases.signs import Sign, named_fault, signs_in
+from stream.scoring.health import ATTENTION_FOR, Attention, Health
 from stream.scoring.peaks import MEMORY, Peaks
-from stream.scoring.signs import Sign, named_fault, signs_in
+from stream.scoring.record import Record, end_alarm
 
 log = logging.getLogger(__name__)
 
@@ -22,93 +23,6 @@ _LASTING = 6  # samples; the odd bad reading is no reason to send anyone up a to
 _SIGN_COLUMNS = ("alarm", "watch", "stopped", "sensor_faults")
 
 Rows: TypeAlias = dict[str, list[Any]]  # the columns of some results, and their `time`
-
-
-class Attention(IntEnum):
-    """The values of `windwatch_attention`. SILENT also stands for samples that get no score."""
-
-    OK = 0
-    AGEING = 1
-    SENSOR = 2
-    SILENT = 3
-    ALARM = 4
-
-    @property
-    def label(self) -> str:
-        return Health[self.name].label
-
-
-class Health(IntEnum):
-    """The worst that is the matter with a turbine, as one monitor sees it."""
-
-    OK = 0
-    AGEING = 1
-    WATCH = 2
-    SENSOR = 3
-    STOPPED = 4
-    UNSCORED = 5
-    SILENT = 6
-    ALARM = 7
-
-    @property
-    def label(self) -> str:
-        return _HEALTH_LABELS[self]
-
-
-_HEALTH_LABELS = {
-    Health.OK: "OK",
-    Health.AGEING: "Model ageing",
-    Health.WATCH: "On watch",
-    Health.SENSOR: "Sensor fault",
-    Health.STOPPED: "Stopped in wind",
-    Health.UNSCORED: "Not scored",
-    Health.SILENT: "Silent",
-    Health.ALARM: "Alarm",
-}
-_ATTENTION = {
-    Health.SENSOR: Attention.SENSOR,
-    Health.STOPPED: Attention.SILENT,
-    Health.UNSCORED: Attention.SILENT,
-    Health.SILENT: Attention.SILENT,
-    Health.ALARM: Attention.ALARM,
-}
-
-
-class Record(Struct, omit_defaults=True):
-    """All that is stored of a `TurbineMonitor` between restarts."""
-
-    fingerprint: str
-    state: bytes
-    kind: str = ""  # of the model
-    subject: str = ""  # see `Assignment.subject`
-    removed: bool = False  # from the configuration; its state is kept, in case that was a mistake
-    source: str = ""  # of the latest sample
-    time: int = 0  # of the latest sample
-    received: float = 0.0  # the worker's clock at the latest sample
-    latest: dict[str, Any] = field(default_factory=dict)  # its result
-    earlier: dict[str, Any] = field(default_factory=dict, name="scored")  # see `scored`
-    causes: list[dict[str, Any]] = field(default_factory=list)  # of the latest sample of an alarm
-    sensors: dict[str, tuple[str, int]] = field(default_factory=dict)  # fault, and samples of it
-    sensors_since: dict[str, int] = field(default_factory=dict)
-    coverage: Coverage = field(default_factory=Coverage)
-    alarm_since: int | None = None  # when the latest alarm was raised
-    alarm_seen: float = 0.0  # the worker's clock at the latest sample in alarm
-    alarm_channel: str = ""  # the top channel when the latest alarm was raised
-    alarm_fault: str = ""  # the fault or part that it named, or that a classifier found likely
-    repaired: int | None = None  # the time of the latest repair
-    samples: int = 0
-    exceedances: int = 0
-    alarms: int = 0
-    lost_mwh: float | None = None
-
-    @property
-    def in_alarm(self) -> bool:
-        return bool(self.latest.get("alarm"))
-
-    @property
-    def scored(self) -> dict[str, Any]:
-        """The latest result that has a score."""
-        return self.latest if self.latest.get("status") == OK else self.earlier
 
 
 class ScoredBatch(Struct, gc=False):
@@ -188,7 +102,7 @@ class TurbineMonitor:
 
     def attention(self, now: float) -> Attention:
         otherwise = Attention.AGEING if self.record.latest.get("ageing") else Attention.OK
-        return _ATTENTION.get(self.health(now), otherwise)
+        return ATTENTION_FOR.get(self.health(now), otherwise)
 
     def advance(
         self, batch: Batch, results: Results, state: Any, source: str, now: float
@@ -336,14 +250,6 @@ class TurbineMonitor:
             )
         elif was_blind and not coverage.blindness:
             log.info("%r is scored by %r again.", self.turbine, self.name)
-
-
-def end_alarm(record: Record, reason: str) -> list[AlarmChange]:
-    """Drop the latest result. An active alarm is cleared, so that subscribers hear of its end."""
-    changes = [AlarmChange(record.time, False, {"reason": reason})] if record.in_alarm else []
-    record.earlier = record.scored
-    record.latest = {}
-    return changes
 
 
 def _row(rows: Rows, row: int) -> dict[str, Any]:

@@ -9,9 +9,10 @@ from monitors.core.protocol import AlarmChange, Readings
 from monitors.vibration.waveform import FLAWS
 from stream.messages.cursor import Cursor
 from stream.messages.samples import Reason, RejectedError
-from stream.scoring.casebook import Casebook
-from stream.scoring.cases import Case
-from stream.scoring.turbine_monitor import Record, Rows, TurbineMonitor
+from stream.scoring.cases.case import Case
+from stream.scoring.cases.casebook import Casebook
+from stream.scoring.record import Record
+from stream.scoring.turbine_monitor import Rows, TurbineMonitor
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
-from stream.scoring.cases import Case
+from stream.scoring.cases.case import Case
 
 Result: TypeAlias = Mapping[str, Any]  # one sample's columns, with None for no value
 

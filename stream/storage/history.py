@@ -16,7 +16,7 @@ from monitors.core.arrays import Column
 from monitors.core.clock import format_time
 from monitors.errors import InputError, listing
 from monitors.files.statecodec import decode_state
-from stream.scoring.cases import Case
+from stream.scoring.cases.case import Case
 from stream.scoring.turbine_monitor import Rows
 from stream.storage.database import open_for_reading
 from stream.storage.results import ResultLayouts

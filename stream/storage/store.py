@@ -13,9 +13,9 @@ import msgspec
 
 from monitors.files.statecodec import decode_state, encode_state
 from stream.messages.cursor import Cursor
-from stream.scoring.casebook import Casebook
-from stream.scoring.cases import Case
-from stream.scoring.turbine_monitor import Record
+from stream.scoring.cases.case import Case
+from stream.scoring.cases.casebook import Casebook
+from stream.scoring.record import Record
 from stream.scoring.update import Alarm, Update
 from stream.storage.database import lock_folder, open_for_writing
 from stream.storage.history import ALARM_FIELDS, AlarmEvent, stored_case

@@ -9,10 +9,11 @@ from prometheus_client import PLATFORM_COLLECTOR, PROCESS_COLLECTOR, Metric
 from monitors.core.clock import SECOND, parse_time
 from stream.messages.cursor import SKIP_REASONS, Cursor
 from stream.messages.topics import SOURCES
-from stream.scoring.casebook import Casebook
-from stream.scoring.cases import Case
+from stream.scoring.cases.case import Case
+from stream.scoring.cases.casebook import Casebook
 from stream.scoring.fleet import Fleet
-from stream.scoring.turbine_monitor import Attention, Health, TurbineMonitor
+from stream.scoring.health import Attention, Health
+from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.scoring.view import View, Views
 from stream.tasks import in_slices
 from stream.web.metrics_text import Family, ScrapeText, label_text, render

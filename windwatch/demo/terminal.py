@@ -21,7 +21,8 @@ from monitors.errors import one_of
 from monitors.files.modelfile import save_model
 from replay.publisher import publish
 from stream.scoring.assignment import Assignment
-from stream.scoring.turbine_monitor import Health, TurbineMonitor
+from stream.scoring.health import Health
+from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.storage.history import AlarmEvent, History
 from stream.tasks import in_background
 from stream.transports.mqtt.transport import MqttTransport

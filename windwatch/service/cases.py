@@ -8,7 +8,7 @@ from typing import Any, get_args
 from monitors.core.clock import SECOND, format_time
 from monitors.errors import InputError
 from stream.messages.requests import Verdict
-from stream.scoring.cases import Act, Case, by_urgency
+from stream.scoring.cases.case import Act, Case, by_urgency
 from stream.scoring.view import runbook_of
 from stream.storage.history import History
 from windwatch.tables.sheets import Sheet

@@ -23,8 +23,8 @@ from monitors.errors import ServiceError
 from monitors.files.statecodec import decode_state, encode_state
 from stream.messages.cursor import Cursor
 from stream.messages.intake import Arrival
-from stream.scoring.casebook import Casebook
-from stream.scoring.turbine_monitor import Record
+from stream.scoring.cases.casebook import Casebook
+from stream.scoring.record import Record
 from stream.scoring.update import Update
 from stream.storage.history import AlarmEvent
 from stream.storage.store import Store

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from monitors.core.clock import format_time
-from stream.scoring.cases import Case
+from stream.scoring.cases.case import Case
 from stream.scoring.view import Views, runbook_of
 from stream.web.live.overview import CASE_LABELS, cause_of, duration_between, eased_to
 

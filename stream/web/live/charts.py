@@ -8,7 +8,7 @@ import numpy as np
 from monitors.channels.units import unit_of
 from monitors.core.clock import SECOND, format_time, parse_time
 from monitors.errors import InputError
-from stream.scoring.cases import Case
+from stream.scoring.cases.case import Case
 from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.scoring.view import Views
 from stream.storage.history import History

@@ -9,8 +9,9 @@ from typing import Literal, NamedTuple
 
 from monitors.core.clock import SECOND, format_duration, format_time
 from monitors.core.protocol import OK
-from stream.scoring.cases import Case, Priority
-from stream.scoring.turbine_monitor import Health, TurbineMonitor
+from stream.scoring.cases.case import Case, Priority
+from stream.scoring.health import Health
+from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.tasks import in_slices
 from stream.worker import Worker
 

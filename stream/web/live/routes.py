@@ -15,7 +15,7 @@ from monitors.core.protocol import OK
 from monitors.errors import InputError
 from stream.messages.requests import Ack, Forget, decode_request
 from stream.messages.samples import RejectedError
-from stream.scoring.cases import Case
+from stream.scoring.cases.case import Case
 from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.scoring.view import Views
 from stream.storage.history import AlarmEvent, History

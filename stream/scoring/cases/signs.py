@@ -9,7 +9,7 @@ from msgspec import Struct
 from monitors.channels.units import unit_of
 from monitors.core.clock import parse_time
 from monitors.core.protocol import HEALTHY, OK, Model
-from stream.scoring.cases import Kind
+from stream.scoring.cases.case import Kind
 
 _time_of = lru_cache(maxsize=4096)(parse_time)  # a watch gives the same text for weeks
 _MUCH_WORSE = 1.5  # times a size; noise does not reach that

@@ -10,8 +10,8 @@ from monitors.core.protocol import Model
 from monitors.files.statecodec import encode_state
 from stream.messages.requests import Ack
 from stream.messages.samples import Reason, RejectedError
-from stream.scoring.cases import PRIORITIES, Act, Action, Case, Kind, by_urgency
-from stream.scoring.signs import Sign, is_much_worse, is_worse
+from stream.scoring.cases.case import PRIORITIES, Act, Action, Case, Kind, by_urgency
+from stream.scoring.cases.signs import Sign, is_much_worse, is_worse
 from stream.scoring.turbine_monitor import TurbineMonitor
 
 _DAY = 86400 * SECOND

@@ -1,0 +1,1 @@
+"""Cases: the signs of trouble in results, and what operators do about them."""
