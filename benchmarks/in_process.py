@@ -63,7 +63,8 @@ def _farm(model: DetectionModel) -> _Job:
 
     def job() -> None:
         first = next(turns)
-        states[:] = [one[1] for one in model.score_together(samples[first : first + _FARM], states)]
+        (group,) = model.score_together(samples[first : first + _FARM], states)
+        states[:] = group.states
 
     return job
 

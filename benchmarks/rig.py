@@ -61,10 +61,11 @@ def farm_model(turbines: int) -> DetectionModel:
     farm, copies = model.farm, np.arange(turbines) % len(healthy)
     if not (farm and farm.shared.watch) or farm.whitenings is None or farm.errors is None:
         raise ValueError("the default model has no baseline or no watch for each turbine")
+    watch = replace(farm.shared.watch, limits=farm.shared.watch.limits[copies])
     large = FarmBaselines(
         turbines=names,
         rows=farm.rows[copies],
-        shared=replace(farm.shared, watch=farm.shared.watch.of_turbines(copies)),
+        shared=replace(farm.shared, watch=watch),
         means=farm.means[copies],
         weights=farm.weights[copies],
         whitenings=farm.whitenings[copies],

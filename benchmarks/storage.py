@@ -8,12 +8,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.common import table
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND, parse_time
-from monitors.core.protocol import Readings
 from monitors.detection.fitting import fit_detection
 from monitors.detection.settings import Settings
 from monitors.files.statecodec import encode_state
@@ -21,7 +21,8 @@ from stream.messages.intake import Arrival
 from stream.messages.samples import Message
 from stream.scoring.assignment import Assignment
 from stream.scoring.fleet import Fleet
-from stream.scoring.turbine_monitor import Rows, TurbineMonitor
+from stream.scoring.scored_batch import ScoredBatch
+from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.scoring.update import Update
 from stream.storage.database import open_for_writing
 from stream.storage.history import History
@@ -63,16 +64,16 @@ def _arrival(turbine: str, batch: Batch) -> Arrival:
     return Arrival("", turbine, "scada", Message(batch))
 
 
-def _year(
-    channels: int, period: int, batch: int
-) -> Iterator[tuple[TurbineMonitor, Rows, Readings | None]]:
+def _year(channels: int, period: int, batch: int) -> Iterator[tuple[TurbineMonitor, ScoredBatch]]:
     update = _fleet(channels).process([_arrival("T", _healthy(_SCORED, channels, 1))], time.time())
-    ((monitor, rows),), (readings,) = update.results, update.readings
+    ((monitor, scored),) = update.results
+    row_size = len(scored.readings) // _SCORED
     for first in range(0, _YEAR // period, batch):
         own = slice(first % _SCORED, first % _SCORED + batch)
-        part = {name: column[own] for name, column in rows.items()}
+        part = {name: column[own] for name, column in scored.rows.items()}
         part["time"] = [_START + SECOND * period * n for n in range(first, first + batch)]
-        yield monitor, part, readings[own] if readings else None
+        readings = scored.readings[own.start * row_size : own.stop * row_size]
+        yield monitor, replace(scored, rows=part, readings=readings)
 
 
 @contextmanager
@@ -80,9 +81,8 @@ def _stored_year(channels: int, period: int, batch: int) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as name:
         with Store(Path(name)) as store:
             update = Update()
-            for monitor, rows, readings in _year(channels, period, batch):
-                update.results.append((monitor, rows))
-                update.readings.append(readings)
+            for result in _year(channels, period, batch):
+                update.results.append(result)
                 if len(update.results) == 500:
                     store.write(update)
                     update = Update()
@@ -93,8 +93,8 @@ def _stored_year(channels: int, period: int, batch: int) -> Iterator[Path]:
 def _bytes_in_version_1(channels: int, batch: int) -> int:
     with tempfile.TemporaryDirectory() as name:
         with closing(open_for_writing(Path(name))) as database, database:
-            for _, rows, _ in _year(channels, 600, batch):
-                columns = encode_state({column: rows[column] for column in _OLD_COLUMNS})
+            for _, scored in _year(channels, 600, batch):
+                columns = encode_state({column: scored.rows[column] for column in _OLD_COLUMNS})
                 query = "INSERT INTO results VALUES (NULL, 'T', 'scada', 'detection', ?, ?)"
                 database.execute(query, (time.time(), columns))
         return _bytes_in(Path(name))

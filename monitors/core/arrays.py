@@ -12,6 +12,11 @@ Mask: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[np.bool_]]
 Column: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[Any]]
 
 FOLDS = 5
+_EMPTY_TEXT = np.array([""], dtype=object)
+
+
+def empty_texts(rows: int) -> Column:
+    return _EMPTY_TEXT.repeat(rows)
 
 
 def times_matrix(rows: Floats, matrix: Floats) -> Floats:

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 from monitors.channels.units import wind_channel
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND, format_duration
-from monitors.core.protocol import MISSING, OK, Model, Results, follows_wear, why_unscored
+from monitors.core.protocol import MISSING, OK, Model, follows_wear, why_unscored
 from monitors.errors import listing
 
 # A turbine may go unscored for as long as an alarm would take to be raised.
@@ -45,12 +45,14 @@ class Coverage(Struct):
     unseen_samples: int = 0
     unseen_seconds: float = 0.0
 
-    def follow(self, model: Model, batch: Batch, results: Results) -> list[Blindness]:
-        """Take up a batch, and what the model made of it. Gives the blind spells that it began."""
+    def follow(self, model: Model, batch: Batch, statuses: list[str]) -> list[Blindness]:
+        """Take up a batch, and the status of each row. Gives the blind spells that it began."""
         began = []
-        statuses = results.columns["status"].tolist()
-        for row, time in enumerate(results.times.tolist()):
-            self._follow_period(model, time)
+        times, first = batch.times.tolist(), 0
+        if _ends_well(model, times, statuses):
+            self.last_time, first = times[-2], len(times) - 1
+        for row in range(first, len(times)):
+            self._follow_period(model, times[row])
             status = statuses[row]
             if status == OK:
                 self.blindness = None
@@ -69,7 +71,7 @@ class Coverage(Struct):
             return
         step, period = (time - last_time) / SECOND, model.training.period
         if suits_period(model, step):
-            self.odd_steps, self.period_warning = 0, ""
+            self.odd_steps, self.odd_period, self.period_warning = 0, 0.0, ""
             return
         self.odd_period = min(self.odd_period, step) if self.odd_steps else step
         self.odd_steps += 1
@@ -96,6 +98,14 @@ class Coverage(Struct):
         else:
             cause, explanation = _likely_cause(model, sample, status)
         return Blindness(cause, self.unseen_since, explanation)
+
+
+def _ends_well(model: Model, times: list[int], statuses: list[str]) -> bool:
+    """If all rows are scored and the last is on time, then the last alone decides the coverage."""
+    if len(times) < 2 or statuses.count(OK) < len(statuses):
+        return False
+    step = (times[-1] - times[-2]) / SECOND
+    return step > 0 and suits_period(model, step)
 
 
 def suits_period(model: Model, step: float) -> bool:

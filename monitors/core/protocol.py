@@ -11,7 +11,6 @@ from msgspec import Struct
 from monitors.core.arrays import Column, Floats, Ints, Mask
 from monitors.core.batch import Batch, usual_period
 from monitors.core.clock import format_duration, format_time
-from monitors.core.spans import Spans
 from monitors.errors import listing
 
 OK = "ok"
@@ -90,9 +89,6 @@ class Readings(Struct, frozen=True, eq=False):
     observed: Floats  # (rows, channels), in the channels' own units
     expected: Floats  # NaN where the model cannot say
 
-    def __getitem__(self, rows: slice) -> Self:
-        return type(self)(self.channels, self.observed[rows], self.expected[rows])
-
 
 class Results(Struct, frozen=True, eq=False):
     """One result for each row of a batch.
@@ -114,31 +110,14 @@ class Results(Struct, frozen=True, eq=False):
         changed_rows: list[int],
         readings: Readings | None = None,
     ) -> Self:
-        changes = [
-            AlarmChange(int(times[row]), bool(columns["alarm"][row]), row_values(columns, row))
-            for row in changed_rows
-        ]
-        return cls(times, columns, changes, readings)
+        return cls(times, columns, alarm_changes(times, columns, changed_rows), readings)
 
-    @classmethod
-    def apart(
-        cls,
-        times: Ints,
-        columns: dict[str, Column],
-        spans: Spans,
-        changed_rows: list[list[int]],
-        readings: Readings | None = None,
-    ) -> list[Self]:
-        """Each turbine's own, from the columns of all."""
-        if len(changed_rows) == 1:
-            return [cls.of(times, columns, changed_rows[0], readings)]
-        results = []
-        for (start, end), changed in zip(spans, changed_rows, strict=True):
-            rows = slice(start, end)
-            own_columns = {name: column[rows] for name, column in columns.items()}
-            own_readings = readings[rows] if readings else None
-            results.append(cls.of(times[rows], own_columns, changed, own_readings))
-        return results
+
+def alarm_changes(times: Ints, columns: dict[str, Column], rows: list[int]) -> list[AlarmChange]:
+    return [
+        AlarmChange(int(times[row]), bool(columns["alarm"][row]), row_values(columns, row))
+        for row in rows
+    ]
 
 
 class Monitor(Protocol[State]):
@@ -169,18 +148,6 @@ class Monitor(Protocol[State]):
 
 
 Model: TypeAlias = Monitor[Any]
-
-
-def score_together(
-    model: Model, batches: Sequence[Batch], states: Sequence[Any]
-) -> list[tuple[Results, Any]]:
-    """`score` for several turbines, whose batches have the same channels and are not empty.
-
-    A model with a method of this name does that in one pass, and to the same bits.
-    """
-    if together := getattr(model, "score_together", None):
-        return list(together(batches, states))
-    return [model.score(batch, state) for batch, state in zip(batches, states, strict=True)]
 
 
 def summary_of(model: Model) -> str:
@@ -221,19 +188,6 @@ def why_unscored(model: Model, sample: Batch, status: str) -> tuple[str, str] | 
 def follows_wear(model: Model) -> bool:
     """Whether a repair ends what this model follows. It says so with an attribute of this name."""
     return bool(getattr(model, "follows_wear", False))
-
-
-def likely_fault(results: Sequence[Results], time: int) -> str | None:
-    """The first fault that a turbine's monitors name at a time, in a column `fault`.
-
-    It is empty if they name none, and None if none of them has that column.
-    """
-    diagnoses = [one for one in results if "fault" in one.columns]
-    for one in diagnoses:
-        for fault in one.columns["fault"][one.times == time]:
-            if fault not in ("", HEALTHY):
-                return str(fault)
-    return "" if diagnoses else None
 
 
 def spread(values: Floats, scored: Mask, blank: float = np.nan) -> Floats:

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from monitors.core.alarms import AlarmRule, AlarmState
 from monitors.core.arrays import Column, Floats, Mask
 from monitors.core.batch import Batch
+from monitors.core.groups import GroupResults
 from monitors.core.memory import Memory, blank_memory, recall, records_of
 from monitors.core.protocol import Results, Training, spread, summary_of
 from monitors.core.smoothing import empty_window
@@ -98,18 +99,19 @@ class DetectionModel:
 
     def score(self, batch: Batch, state: DetectionState) -> tuple[Results, DetectionState]:
         scorer = self._pooled_scorer if state.own_baseline is None else self._farm_scorer
-        return scorer.score([batch], [state])[0]
+        group = scorer.score([batch], [state], [0])
+        results = Results(group.times, group.columns, group.changes[0], group.readings)
+        return results, group.states[0]
 
     def score_together(
         self, batches: Sequence[Batch], states: Sequence[DetectionState]
-    ) -> list[tuple[Results, DetectionState]]:
+    ) -> list[GroupResults]:
         if not self.farm:
-            return self._pooled_scorer.score(batches, states)
-        scored: dict[int, tuple[Results, DetectionState]] = {}
-        for scorer, group in self._groups(batches, states, self.farm):
-            found = scorer.score([batches[n] for n in group], [states[n] for n in group])
-            scored |= zip(group, found, strict=True)
-        return [scored[number] for number in range(len(batches))]
+            return [self._pooled_scorer.score(batches, states, range(len(batches)))]
+        return [
+            scorer.score([batches[n] for n in members], [states[n] for n in members], members)
+            for scorer, members in self._groups(batches, states, self.farm)
+        ]
 
     def _groups(
         self, batches: Sequence[Batch], states: Sequence[DetectionState], farm: FarmBaselines
@@ -119,15 +121,16 @@ class DetectionModel:
         together: list[list[int]] = [[]]
         most_rows, rows = _MOST_COPIED // farm.numbers_per_turbine, 0
         for number, (batch, state) in enumerate(zip(batches, states, strict=True)):
+            own_rows = len(batch.times)
             if state.own_baseline is None:
                 pooled.append(number)
-            elif len(batch) > _MOST_ROWS_TOGETHER:
+            elif own_rows > _MOST_ROWS_TOGETHER:
                 alone.append([number])
             else:
-                rows += len(batch)
+                rows += own_rows
                 if rows > most_rows:
                     together.append([])
-                    rows = len(batch)
+                    rows = own_rows
                 together[-1].append(number)
         groups = [(self._farm_scorer, group) for group in (*alone, *together) if group]
         return [*groups, (self._pooled_scorer, pooled)] if pooled else groups

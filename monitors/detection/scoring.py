@@ -14,11 +14,12 @@ from msgspec import Struct
 
 from monitors.checks.sensors import FAULTS
 from monitors.core.alarms import GROSS, AlarmState
-from monitors.core.arrays import Column, Floats, Ints, Mask, has_gaps
+from monitors.core.arrays import Column, Floats, Ints, Mask, empty_texts, has_gaps
 from monitors.core.batch import Batch, concatenate
 from monitors.core.clock import format_time
+from monitors.core.groups import GroupResults
 from monitors.core.memory import Memory, recall, records_of
-from monitors.core.protocol import Readings, Results, spread
+from monitors.core.protocol import Readings, alarm_changes, spread
 from monitors.core.smoothing import window_means
 from monitors.core.spans import Spans
 from monitors.detection.baselines.baseline import Baseline
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
 
 _JUST_OVER = float(np.nextafter(1, 2))
 _MOST_WINDOW_ROWS = 250_000  # copied at once
-_NO_CHANNEL = np.array([""], dtype=object)
 
 
 class Scores(Struct, frozen=True, eq=False):
@@ -57,8 +57,8 @@ class Scorer:
         self._model, self._reference, self._farm = model, reference, farm
 
     def score(
-        self, batches: Sequence[Batch], states: Sequence[DetectionState]
-    ) -> list[tuple[Results, DetectionState]]:
+        self, batches: Sequence[Batch], states: Sequence[DetectionState], members: Sequence[int]
+    ) -> GroupResults:
         model = self._model
         batch, spans = concatenate(batches), Spans([len(one.times) for one in batches])
         memory = recall([state.memory for state in states], model.blank_memory)
@@ -76,7 +76,7 @@ class Scorer:
             weights = _alarm_weights(scores, causes.urgent)
             misfits[scores.severity >= GROSS] = np.nan  # a gross fault says nothing of age
 
-        alarms, alarm_changes, alarm_states = self._follow_alarms(weights, spans, states)
+        alarms, changed_rows, alarm_states = self._follow_alarms(weights, spans, states)
         blames = causes.settle(weights, alarms)
         ageing, ageing_states = self._follow_ageing(misfits, spans, states)
         watch_columns, drifts = self._follow_drifts(samples, spans, memory, states)
@@ -109,8 +109,11 @@ class Scorer:
             )
             for turbine, record in enumerate(records_of(memory))
         ]
-        results = Results.apart(batch.times, columns, spans, alarm_changes, readings)
-        return list(zip(results, after, strict=True))
+        changes = [
+            alarm_changes(batch.times, columns, [start + row for row in rows]) if rows else []
+            for (start, _), rows in zip(spans, changed_rows, strict=True)
+        ]
+        return GroupResults(members, spans, batch.times, columns, readings, changes, after)
 
     def _baseline(self, states: Sequence[DetectionState], turbines: Ints) -> Baseline:
         """For some rows, given the number of each one's turbine among the `states`."""
@@ -203,7 +206,7 @@ class Scorer:
     ) -> tuple[dict[str, Column], list[tuple[Drift, ...]]]:
         """The columns of the slow watch, and each turbine's drifts after its last row."""
         rows, drifts = len(samples.times), [state.drifts for state in states]
-        flags, channels = np.zeros(rows, dtype=np.int64), _NO_CHANNEL.repeat(rows)
+        flags, channels = np.zeros(rows, dtype=np.int64), empty_texts(rows)
         lists = np.empty(rows, dtype=object)
         columns: dict[str, Column] = {"watch": flags, "watch_channel": channels, "watches": lists}
         watch = self._reference.watch
@@ -214,10 +217,9 @@ class Scorer:
         evidence = self._model.evidence(
             prepared.readings, samples.by_context, samples.widening, prepared.regressors
         )
-        if self._farm:
-            watch = watch.of_turbines(_own_baselines(states))
+        own_limits = _own_baselines(states) if self._farm else np.zeros(len(states), np.int64)
         evidence = spread(evidence, prepared.scored)
-        changes = watch.run(samples.times, evidence, spans, memory, drifts)
+        changes = watch.run(samples.times, evidence, spans, memory, drifts, own_limits)
         carried = {spans.edges[turbine]: some for turbine, some in enumerate(drifts) if some}
         for row, present in sorted((carried | changes).items()):
             turbine = int(spans.owners[row])

@@ -6,10 +6,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from monitors.core.batch import Batch, concatenate
-from monitors.core.protocol import BLOCK_ROWS, Results, likely_fault, score_together
+from monitors.core.groups import score_together
+from monitors.core.protocol import BLOCK_ROWS
 from monitors.errors import listing
 from stream.messages import limits
 from stream.messages.assembly.assembler import Assembler
@@ -22,6 +23,7 @@ from stream.scoring.assignment import Assignment, assigned_to
 from stream.scoring.cases.case import Case
 from stream.scoring.cases.casebook import Casebook
 from stream.scoring.record import Record
+from stream.scoring.scored_batch import ScoredBatch, likely_fault, split_by_turbine
 from stream.scoring.turbine import Turbine
 from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.scoring.update import Tally, Update
@@ -35,7 +37,7 @@ _CONTEXT_ONLY = "context_only"
 
 Archive: TypeAlias = Callable[[str, int], Case | None]  # a stored case, by turbine and number
 _Job: TypeAlias = tuple[TurbineMonitor, Batch]
-_Scores: TypeAlias = dict[TurbineMonitor, tuple[Results, Any]]  # with the next state
+_Scores: TypeAlias = dict[TurbineMonitor, ScoredBatch]
 
 
 @dataclass(slots=True)
@@ -78,6 +80,7 @@ class Fleet:
             turbine = turbines.setdefault(name, Turbine(name))
             turbine.restore(self.assignments, own_records, update, now)
         self.cursors = cursors
+        self._assembler.restore(cursors)
         self._turbines = turbines
         return _finished(update)
 
@@ -236,7 +239,11 @@ class Fleet:
         monitors, batches = zip(*jobs, strict=True)
         model, states = monitors[0].assignment.model, [monitor.state for monitor in monitors]
         try:
-            return dict(zip(monitors, score_together(model, batches, states), strict=True))
+            return {
+                monitors[member]: scored
+                for group in score_together(model, batches, states)
+                for member, scored in zip(group.members, split_by_turbine(group), strict=True)
+            }
         except Exception as error:
             if len(jobs) > 1:
                 return {key: one for job in jobs for key, one in self._run([job], now).items()}
@@ -269,25 +276,26 @@ def _blocks(jobs: list[_Job]) -> Iterator[list[_Job]]:
 
 def _take_up(stretch: _Stretch, batch: Batch, scores: _Scores, update: Update, now: float) -> None:
     turbine = stretch.turbine
-    scored = [monitor for monitor in turbine.monitors if monitor in scores]
-    for monitor in scored:
-        results, state = scores[monitor]
-        if results.columns["status"][0] == _CONTEXT_ONLY:
-            monitor.remember(state)
+    for monitor in turbine.monitors:
+        scored = scores.get(monitor)
+        if scored is None:
+            continue
+        if scored.rows["status"][0] == _CONTEXT_ONLY:
+            monitor.remember(scored.state)
             update.add_record(turbine.name, monitor.name, monitor.record)
             continue
-        if results.changes:
-            _add_likely_fault(results, [scores[one][0] for one in scored])
+        if scored.changes:
+            _add_likely_fault(scored, [scores[one] for one in turbine.monitors if one in scores])
         previous = monitor.record.time
-        outcome = monitor.advance(batch, results, state, stretch.source, now)
-        turbine.take_up(monitor, previous, outcome, results.readings, update, now)
+        signs = monitor.advance(batch, scored, stretch.source, now)
+        turbine.take_up(monitor, previous, scored, signs, update, now)
 
 
-def _add_likely_fault(results: Results, all_results: list[Results]) -> None:
+def _add_likely_fault(scored: ScoredBatch, of_all_monitors: list[ScoredBatch]) -> None:
     """An alarm that names a channel also gets the fault that another monitor sees at its time."""
-    for change in results.changes:
+    for change in scored.changes:
         if change.active and "top_channel" in change.detail:
-            fault = likely_fault(all_results, change.time)
+            fault = likely_fault(of_all_monitors, change.time)
             if fault is not None:
                 change.detail["likely_fault"] = fault or None
 

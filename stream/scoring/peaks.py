@@ -1,8 +1,8 @@
 """The highest recent scores, so that a spike between two scrapes still shows."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+
+from stream.scoring.scored_batch import ScoredBatch
 
 # Seconds for which a peak or a past alarm stays in the metrics: several scrapes' worth.
 MEMORY = 120.0
@@ -18,16 +18,15 @@ class Peaks:
         self._current: dict[str, float] = {}
         self._previous: dict[str, float] = {}
 
-    def follow(self, rows: Mapping[str, list[Any]], now: float) -> None:
+    def follow(self, scored: ScoredBatch, now: float) -> None:
         self._move_to(now)
         peaks = self._current
-        for name, column in rows.items():
-            if type(column[0]) is float:
-                highest = peaks.get(name, -math.inf)
-                for value in column:
-                    if value > highest:  # NaN never is
-                        highest = value
-                        peaks[name] = value
+        for name in scored.float_columns:
+            highest = peaks.get(name, -math.inf)
+            for value in scored.rows[name]:
+                if value > highest:  # NaN never is
+                    highest = value
+                    peaks[name] = value
 
     def of(self, column: str, now: float) -> float | None:
         self._move_to(now)

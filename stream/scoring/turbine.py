@@ -4,14 +4,15 @@ import logging
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 
-from monitors.core.protocol import AlarmChange, Readings, follows_wear
+from monitors.core.protocol import AlarmChange, follows_wear
 from stream.messages.intake import Repair
 from stream.messages.samples import Reason, RejectedError
 from stream.scoring.assignment import Assignment, assigned_to
 from stream.scoring.cases.casebook import Casebook
 from stream.scoring.cases.signs import Sign
 from stream.scoring.record import Record, end_alarm
-from stream.scoring.turbine_monitor import ScoredBatch, TurbineMonitor
+from stream.scoring.scored_batch import ScoredBatch
+from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.scoring.update import Update
 
 log = logging.getLogger(__name__)
@@ -52,15 +53,14 @@ class Turbine:
         monitor: TurbineMonitor,
         previous: int,
         scored: ScoredBatch,
-        readings: Readings | None,
+        signs: Mapping[int, Sequence[Sign]],
         update: Update,
         now: float,
     ) -> None:
         """Keep what a batch gave. The monitor's sample before the batch was at `previous`."""
-        update.results.append((monitor, scored.rows))
-        update.readings.append(readings)
+        update.results.append((monitor, scored))
         update.add_record(self.name, monitor.name, monitor.record, scored.changes)
-        book, times, signs = self.casebook, scored.rows["time"], scored.signs
+        book, times = self.casebook, scored.rows["time"]
         if not (signs or book.cases):
             return
         # Of a quiet stretch, the first sample ends what lasted, and the last lets a case lapse.

@@ -1,36 +1,24 @@
 """One monitor on one turbine: its state, its latest results, and how well the turbine is."""
 
 import logging
-import math
 from itertools import compress
-from typing import Any, TypeAlias
-
-from msgspec import Struct
+from typing import Any
 
 from monitors.core.batch import Batch
 from monitors.core.coverage import Blindness, Coverage
-from monitors.core.protocol import OK, AlarmChange, Results, remarks_on, resume
+from monitors.core.protocol import OK, AlarmChange, remarks_on, resume
 from monitors.files.statecodec import decode_state, encode_state
 from stream.scoring.assignment import Assignment
 from stream.scoring.cases.signs import Sign, named_fault, signs_in
 from stream.scoring.health import ATTENTION_FOR, Attention, Health
 from stream.scoring.peaks import MEMORY, Peaks
 from stream.scoring.record import Record, end_alarm
+from stream.scoring.scored_batch import Rows, ScoredBatch
 
 log = logging.getLogger(__name__)
 
 _LASTING = 6  # samples; the odd bad reading is no reason to send anyone up a tower
 _SIGN_COLUMNS = ("alarm", "watch", "stopped", "sensor_faults")
-
-Rows: TypeAlias = dict[str, list[Any]]  # the columns of some results, and their `time`
-
-
-class ScoredBatch(Struct, gc=False):
-    """What one batch gave."""
-
-    rows: Rows
-    changes: list[AlarmChange]
-    signs: dict[int, list[Sign]]  # of the rows that have any
 
 
 class TurbineMonitor:
@@ -105,28 +93,25 @@ class TurbineMonitor:
         return ATTENTION_FOR.get(self.health(now), otherwise)
 
     def advance(
-        self, batch: Batch, results: Results, state: Any, source: str, now: float
-    ) -> ScoredBatch:
-        """Take up what the model made of a batch. Lists are quicker than arrays for a few rows."""
-        rows = {"time": results.times.tolist()}
-        for name, column in results.columns.items():
-            rows[name] = column.tolist()
-        record = self.record
+        self, batch: Batch, scored: ScoredBatch, source: str, now: float
+    ) -> dict[int, list[Sign]]:
+        """Take up what the model made of a batch. Gives the signs of the rows that have any."""
+        rows, record = scored.rows, self.record
         if not record.samples:
             self._log_remarks()
-        changes = self._with_missed_change(rows, results.changes)
-        signs = self._follow_signs(rows, changes)
-        self.remember(state)
+        self._add_missed_change(scored)
+        signs = self._follow_signs(scored)
+        self.remember(scored.state)
         if "unknown" in rows.get("baseline", ()) and record.latest.get("baseline") != "unknown":
             log.warning("%r does not know the healthy baseline of %r.", self.name, self.turbine)
         record.source = source
         record.received = now
-        self._follow_results(rows)
-        if changes or 1 in rows["alarm"]:
-            self._follow_alarm(rows, changes, now)
-        self._follow_coverage(batch, results)
-        self.peaks.follow(rows, now)
-        return ScoredBatch(rows, changes, signs)
+        self._follow_results(scored)
+        if scored.changes or 1 in rows["alarm"]:
+            self._follow_alarm(rows, scored.changes, now)
+        self._follow_coverage(batch, rows["status"])
+        self.peaks.follow(scored, now)
+        return signs
 
     def remember(self, state: Any) -> None:
         self.state = state
@@ -170,15 +155,18 @@ class TurbineMonitor:
         for remark in remarks_on(self.assignment.model, self.turbine):
             log.warning("%r on %r: %s", self.name, self.turbine, remark)
 
-    def _with_missed_change(self, rows: Rows, changes: list[AlarmChange]) -> list[AlarmChange]:
+    def _add_missed_change(self, scored: ScoredBatch) -> None:
         """After a change of model, its state may disagree with what subscribers were last told."""
+        rows, changes = scored.rows, scored.changes
         began_in_alarm = not changes[0].active if changes else bool(rows["alarm"][0])
-        if began_in_alarm == self.in_alarm:
-            return changes
-        detail = _row(rows, 0) | {"alarm": 1} if began_in_alarm else {"reason": "new model"}
-        return [AlarmChange(rows["time"][0], began_in_alarm, detail), *changes]
+        if began_in_alarm != self.record.in_alarm:
+            detail = (
+                scored.result_at(0) | {"alarm": 1} if began_in_alarm else {"reason": "new model"}
+            )
+            changes.insert(0, AlarmChange(rows["time"][0], began_in_alarm, detail))
 
-    def _follow_signs(self, rows: Rows, changes: list[AlarmChange]) -> dict[int, list[Sign]]:
+    def _follow_signs(self, scored: ScoredBatch) -> dict[int, list[Sign]]:
+        rows, changes = scored.rows, scored.changes
         raised = [rows[name] for name in _SIGN_COLUMNS if name in rows and any(rows[name])]
         signs: dict[int, list[Sign]] = {}
         if not (raised or self.record.sensors):
@@ -186,7 +174,7 @@ class TurbineMonitor:
         likely_faults = {change.time: change.detail.get("likely_fault") for change in changes}
         for row, (time, *flags) in enumerate(zip(rows["time"], *raised, strict=True)):
             if self.record.sensors or any(flags):
-                result, fault = _row(rows, row), likely_faults.get(time) or ""
+                result, fault = scored.result_at(row), likely_faults.get(time) or ""
                 found = signs_in(result, time, self.assignment.model, fault)
                 found += self._follow_sensors(result, time)
                 if found:
@@ -207,16 +195,17 @@ class TurbineMonitor:
             for channel, fault in self.sensor_faults.items()
         ]
 
-    def _follow_results(self, rows: Rows) -> None:
-        record, statuses = self.record, rows["status"]
+    def _follow_results(self, scored: ScoredBatch) -> None:
+        record, rows = self.record, scored.rows
+        statuses = rows["status"]
         record.time = rows["time"][-1]
         if statuses[-1] == OK:
             record.earlier = {}
         elif OK in statuses:
-            record.earlier = _row(rows, -1 - statuses[::-1].index(OK))
+            record.earlier = scored.result_at(-1 - statuses[::-1].index(OK))
         else:
             record.earlier = record.scored
-        record.latest = _row(rows, -1)
+        record.latest = scored.latest
         record.samples += len(statuses)
         record.exceedances += sum(rows.get("exceeds", ()))
         if "lost_mwh" in rows:
@@ -237,10 +226,10 @@ class TurbineMonitor:
         if record.in_alarm and not record.alarm_fault:  # a damaged part may show only later
             record.alarm_fault = named_fault(record.latest)
 
-    def _follow_coverage(self, batch: Batch, results: Results) -> None:
+    def _follow_coverage(self, batch: Batch, statuses: list[str]) -> None:
         coverage = self.record.coverage
         was_blind, was_warned = coverage.blindness, coverage.period_warning
-        coverage.follow(self.assignment.model, batch, results)
+        coverage.follow(self.assignment.model, batch, statuses)
         if coverage.period_warning and not was_warned:
             log.warning("%r on %r: %s", self.name, self.turbine, coverage.period_warning)
         if coverage.blindness and coverage.blindness != was_blind:
@@ -250,13 +239,3 @@ class TurbineMonitor:
             )
         elif was_blind and not coverage.blindness:
             log.info("%r is scored by %r again.", self.turbine, self.name)
-
-
-def _row(rows: Rows, row: int) -> dict[str, Any]:
-    """One result, with None for NaN."""
-    result = {}
-    for name, column in rows.items():
-        value = column[row]
-        result[name] = None if type(value) is float and math.isnan(value) else value
-    del result["time"]
-    return result

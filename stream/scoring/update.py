@@ -5,14 +5,15 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from monitors.core.protocol import AlarmChange, Readings
+from monitors.core.protocol import AlarmChange
 from monitors.vibration.waveform import FLAWS
 from stream.messages.cursor import Cursor
 from stream.messages.samples import Reason, RejectedError
 from stream.scoring.cases.case import Case
 from stream.scoring.cases.casebook import Casebook
 from stream.scoring.record import Record
-from stream.scoring.turbine_monitor import Rows, TurbineMonitor
+from stream.scoring.scored_batch import ScoredBatch
+from stream.scoring.turbine_monitor import TurbineMonitor
 
 log = logging.getLogger(__name__)
 
@@ -42,8 +43,7 @@ class Update:
     records: dict[tuple[str, str], Record] = field(default_factory=dict)  # by turbine and monitor
     casebooks: dict[str, Casebook] = field(default_factory=dict)  # by turbine
     cases: dict[tuple[str, int], Case] = field(default_factory=dict)  # by turbine and number
-    results: list[tuple[TurbineMonitor, Rows]] = field(default_factory=list)
-    readings: list[Readings | None] = field(default_factory=list)  # one for each of `results`
+    results: list[tuple[TurbineMonitor, ScoredBatch]] = field(default_factory=list)
     alarms: list[Alarm] = field(default_factory=list)
     positions: dict[str, int] = field(default_factory=dict)  # of each turbine's last message
     requests: list[tuple[str, bytes]] = field(default_factory=list)  # for gateways: topic, payload

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from monitors.core.arrays import Floats
-from monitors.core.protocol import Readings
+from stream.scoring.scored_batch import ResultLayout
 
 # Readings are thinned where they would more than double what results alone cost, unpacked. That
 # leaves them this much for each sample, and this much more for each batch that the samples came in.
@@ -18,13 +18,6 @@ _BYTES_A_SAMPLE, _BYTES_A_BATCH = 64, 300
 _BYTES_A_CHANNEL = 4  # an observed and an expected value of half precision
 _QUICKEST = 1  # of zlib's levels; the others save a few per cent, at twice the time
 _LARGEST_HALF = float(np.finfo(np.float16).max)
-
-
-class ResultLayout(msgspec.Struct, frozen=True, array_like=True):
-    """The names, which are stored once for all the results that share them."""
-
-    columns: tuple[str, ...]  # `time` is the first
-    channels: tuple[str, ...]  # that have readings
 
 
 class Outline(msgspec.Struct, array_like=True):
@@ -53,9 +46,15 @@ class ResultBlock(msgspec.Struct):
         """From the `columns` and `readings` of rows of the table `recent`."""
         batches = [msgspec.msgpack.decode(columns) for columns, _ in rows]
         columns = [list(chain.from_iterable(parts)) for parts in zip(*batches, strict=True)]
-        values = np.frombuffer(b"".join(readings for _, readings in rows), "<f4")
-        readings = values.reshape(len(columns[0]), 2, len(layout.channels)).swapaxes(0, 1)
-        return cls(layout, columns, readings.astype(np.float64), len(rows))
+        return cls.of_bytes(layout, columns, b"".join(readings for _, readings in rows), len(rows))
+
+    @classmethod
+    def of_bytes(
+        cls, layout: ResultLayout, columns: list[list[Any]], readings: bytes, batches: int = 1
+    ) -> Self:
+        """With the readings as a `ScoredBatch` has them."""
+        values = np.frombuffer(readings, "<f4").reshape(len(columns[0]), 2, len(layout.channels))
+        return cls(layout, columns, values.swapaxes(0, 1).astype(np.float64, order="C"), batches)
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -89,12 +88,6 @@ class ResultBlock(msgspec.Struct):
 
 def is_numeric(column: list[Any]) -> bool:
     return type(column[0]) in (bool, int, float)
-
-
-def recent_readings(readings: Readings | None) -> bytes:
-    if readings is None:
-        return b""
-    return np.concatenate((readings.observed, readings.expected), axis=1, dtype="<f4").tobytes()
 
 
 def unpack_columns(content: bytes) -> list[list[Any]]:

@@ -17,7 +17,7 @@ from monitors.core.clock import format_time
 from monitors.errors import InputError, listing
 from monitors.files.statecodec import decode_state
 from stream.scoring.cases.case import Case
-from stream.scoring.turbine_monitor import Rows
+from stream.scoring.scored_batch import Rows
 from stream.storage.database import open_for_reading
 from stream.storage.results import ResultLayouts
 from stream.storage.series import StoredSeries, TimeRange, Trace, join_traces

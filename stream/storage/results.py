@@ -12,10 +12,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from monitors.core.protocol import Readings
-from stream.scoring.turbine_monitor import Rows, TurbineMonitor
+from stream.scoring.scored_batch import ResultLayout, ScoredBatch
+from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.scoring.update import Update
-from stream.storage.blocks import ResultBlock, ResultLayout, recent_readings
+from stream.storage.blocks import ResultBlock
 
 BLOCK = 128  # samples; most of a day of ten-minute means
 _LARGEST_BLOCK = 2048  # samples; a short range of time is read without unpacking a long one
@@ -71,9 +71,9 @@ class ResultWriter:
     def write(self, update: Update) -> None:
         batch = self.batches()
         with np.errstate(over="ignore", invalid="ignore"):  # what float32 cannot hold is no reading
-            for (monitor, rows), readings in zip(update.results, update.readings, strict=True):
+            for monitor, scored in update.results:
                 batch += 1
-                self._write_batch(monitor, rows, readings, batch)
+                self._write_batch(monitor, scored, batch)
         self._insert_recent()
         self._db.execute("UPDATE batches SET count = ?", (batch,))
 
@@ -100,25 +100,20 @@ class ResultWriter:
         with self._db:
             return self._db.execute(f"DELETE {rows}", (before,)).rowcount
 
-    def _write_batch(
-        self, monitor: TurbineMonitor, rows: Rows, readings: Readings | None, batch: int
-    ) -> None:
-        series, count = self._series_of(monitor), len(rows["time"])
-        layout = ResultLayout(tuple(rows), readings.channels if readings else ())
-        columns, received = list(rows.values()), monitor.record.received
+    def _write_batch(self, monitor: TurbineMonitor, scored: ScoredBatch, batch: int) -> None:
+        series, columns = self._series_of(monitor), list(scored.rows.values())
+        count, received = len(columns[0]), monitor.record.received
         # With the series' id added, the turbines of a fleet do not all fill a block at once.
         filled = self._filled.get(series, (monitor.record.samples - count + series) % BLOCK) + count
         self._filled[series] = filled % BLOCK
         if filled >= BLOCK:
             self._pack_recent(series)
         if count < BLOCK:
-            contents = msgspec.msgpack.encode(columns), recent_readings(readings)
-            self._recent.append((series, batch, received, self._layouts.id_of(layout), *contents))
-            return
-        values = np.empty((2, count, 0))
-        if readings:
-            values = np.array([readings.observed, readings.expected])
-        self._insert_blocks(series, batch, received, ResultBlock(layout, columns, values))
+            layout, content = self._layouts.id_of(scored.layout), msgspec.msgpack.encode(columns)
+            self._recent.append((series, batch, received, layout, content, scored.readings))
+        else:
+            block = ResultBlock.of_bytes(scored.layout, columns, scored.readings)
+            self._insert_blocks(series, batch, received, block)
 
     def _pack_recent(self, series: int) -> None:
         self._insert_recent()

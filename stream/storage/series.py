@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from monitors.core.arrays import Column, Floats, Ints
-from stream.scoring.turbine_monitor import Rows
+from stream.scoring.scored_batch import Rows
 from stream.storage.blocks import Outline, ResultBlock, is_numeric, unpack_channel, unpack_columns
 from stream.storage.results import ResultLayouts, read_recent
 

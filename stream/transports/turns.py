@@ -2,7 +2,7 @@
 
 # A turn costs about as much as forty samples, however few it has. So turns start at least this far
 # apart, and share that cost. A sample that follows a quiet spell does not wait.
-GATHER_SECONDS = 0.06
+GATHER_SECONDS = 0.08
 # How often rows that are still being assembled are looked at, while no backlog is being read.
 TICK_SECONDS = 1.0
 

@@ -1,18 +1,22 @@
 """Prometheus metrics, built from the worker's state at the moment of the scrape."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cache
+from itertools import chain, compress
 from typing import Any
 
 from prometheus_client import PLATFORM_COLLECTOR, PROCESS_COLLECTOR, Metric
 
 from monitors.core.clock import SECOND, parse_time
-from stream.messages.cursor import SKIP_REASONS, Cursor
+from stream.messages.cursor import SKIP_REASONS
 from stream.messages.topics import SOURCES
+from stream.scoring.assignment import Assignment
 from stream.scoring.cases.case import Case
 from stream.scoring.cases.casebook import Casebook
 from stream.scoring.fleet import Fleet
 from stream.scoring.health import Attention, Health
+from stream.scoring.record import Record
 from stream.scoring.turbine_monitor import TurbineMonitor
 from stream.scoring.view import View, Views
 from stream.tasks import in_slices
@@ -63,100 +67,118 @@ CASE_MUTED = Family("case_muted", "1 while all such cases are acknowledged, shel
 MISSED = Family("samples_missed_total", "Rows that never came.")
 SKIPPED = Family("samples_skipped_total", "Rows that came and were not scored.")
 
+_TURBINES_AT_ONCE = 100  # whose series are written family by family, in about 2 ms
+
 
 async def scrape(worker: Worker, views: Views, now: float) -> list[bytearray]:
     """The text of a scrape, in parts. Scoring goes on between the turbines."""
     text = ScrapeText()
     for fleet in [shard.fleet for shard in worker.shards]:
-        async for turbine in in_slices(fleet.names()):
-            _add_turbine(text, fleet, turbine, views, now)
+        names = fleet.names()
+        async for first in in_slices(range(0, len(names), _TURBINES_AT_ONCE)):
+            _add_turbines(text, fleet, names[first : first + _TURBINES_AT_ONCE], views, now)
     process = [*PROCESS_COLLECTOR.collect(), *PLATFORM_COLLECTOR.collect()]
     return [*text.families(), bytearray(render([*_pipeline(worker), *process]))]
 
 
-def _add_turbine(text: ScrapeText, fleet: Fleet, turbine: str, views: Views, now: float) -> None:
-    book = fleet.casebook_of(turbine)
-    for monitor in fleet.monitors_of(turbine):
-        owner = label_text(monitor=monitor.name, turbine=turbine)
-        _add_state(text, owner, monitor, now)
-        _add_counts(text, owner, monitor)
-        _add_coverage(text, owner, monitor)
-        _add_watches(text, owner, monitor)
-        for name, (about, read) in views[monitor.kind].constants.items():
-            text.add(_family(name, about), read(monitor.assignment.model), owner)
-        if not monitor.is_silent(now):
-            _add_scores(text, owner, monitor, views[monitor.kind], now)
-        if book and book.cases:
-            _add_muting(text, owner, monitor, book, now)
-    for case in book.current() if book else []:
-        _add_case(text, case, now)
-    cursors = [fleet.cursors[turbine, one] for one in SOURCES if (turbine, one) in fleet.cursors]
-    if cursors:
-        _add_losses(text, label_text(turbine=turbine), cursors)
+def _add_turbines(
+    text: ScrapeText, fleet: Fleet, turbines: list[str], views: Views, now: float
+) -> None:
+    by_assignment: dict[Assignment, list[TurbineMonitor]] = defaultdict(list)
+    for turbine in turbines:
+        monitors = fleet.monitors_of(turbine)
+        for monitor in monitors:
+            by_assignment[monitor.assignment].append(monitor)
+        if (book := fleet.casebook_of(turbine)) and book.cases:
+            _add_casebook(text, book, monitors, now)
+    for assignment, monitors in by_assignment.items():
+        _add_monitors(text, monitors, views[assignment.model.kind], now)
+    _add_losses(text, fleet, turbines)
 
 
-def _add_state(text: ScrapeText, owner: str, monitor: TurbineMonitor, now: float) -> None:
-    record = monitor.record
-    text.add(ATTENTION, monitor.attention(now), owner)
-    text.add(STATE, monitor.health(now), owner)
-    text.add(ALARM_ACTIVE, monitor.in_alarm, owner)
-    text.add(ALARM_RECENT, monitor.was_in_alarm(now), owner)
-    text.add(SILENT, monitor.is_silent(now), owner)
-    text.add(AGEING, record.latest.get("ageing"), owner)
-    text.add(STOPPED, record.latest.get("stopped"), owner)
-    channel, fault = record.alarm_channel, record.alarm_fault
-    text.add(INFO, 1, owner, channel=channel, fault=fault, kind=monitor.kind)
-    for channel, fault in monitor.sensor_faults.items():
-        text.add(SENSOR_FAULT, 1, owner, channel=channel, fault=fault)
+def _owner(monitor: TurbineMonitor) -> str:
+    return label_text(monitor=monitor.name, turbine=monitor.turbine)
 
 
-def _add_counts(text: ScrapeText, owner: str, monitor: TurbineMonitor) -> None:
-    record = monitor.record
-    text.add(LAST_SAMPLE, record.time / SECOND, owner)
-    text.add(SAMPLES, record.samples, owner)
-    text.add(EXCEEDANCES, record.exceedances, owner)
-    text.add(ALARMS, record.alarms, owner)
-    text.add(LOST_ENERGY, record.lost_mwh, owner)
+def _add_monitors(text: ScrapeText, monitors: list[TurbineMonitor], view: View, now: float) -> None:
+    """They all have one model."""
+    owners = list(map(_owner, monitors))
+    _add_states(text, owners, monitors, now)
+    _add_records(text, owners, [monitor.record for monitor in monitors])
+    for name, (about, read) in view.constants.items():
+        value = read(monitors[0].assignment.model)
+        text.add_each(_family(name, about), [value] * len(owners), owners)
+    for owner, monitor in zip(owners, monitors, strict=True):
+        _add_troubles(text, owner, monitor, now)
+    heard = [not monitor.is_silent(now) for monitor in monitors]
+    _add_scores(text, list(compress(owners, heard)), list(compress(monitors, heard)), view, now)
 
 
-def _add_coverage(text: ScrapeText, owner: str, monitor: TurbineMonitor) -> None:
-    coverage = monitor.record.coverage
-    text.add(UNSCORED, coverage.blindness is not None, owner)
+def _add_states(
+    text: ScrapeText, owners: list[str], monitors: list[TurbineMonitor], now: float
+) -> None:
+    text.add_each(ATTENTION, [monitor.attention(now) for monitor in monitors], owners)
+    text.add_each(STATE, [monitor.health(now) for monitor in monitors], owners)
+    text.add_each(ALARM_ACTIVE, [monitor.in_alarm for monitor in monitors], owners)
+    text.add_each(ALARM_RECENT, [monitor.was_in_alarm(now) for monitor in monitors], owners)
+    text.add_each(SILENT, [monitor.is_silent(now) for monitor in monitors], owners)
+    text.add_each(UNSCORED, [monitor.blindness is not None for monitor in monitors], owners)
+
+
+def _add_records(text: ScrapeText, owners: list[str], records: list[Record]) -> None:
+    for family, column in ((AGEING, "ageing"), (STOPPED, "stopped"), (WATCH_ACTIVE, "watch")):
+        text.add_each(family, [record.latest.get(column) for record in records], owners)
+    text.add_each(LAST_SAMPLE, [record.time / SECOND for record in records], owners)
+    text.add_each(SAMPLES, [record.samples for record in records], owners)
+    text.add_each(EXCEEDANCES, [record.exceedances for record in records], owners)
+    text.add_each(ALARMS, [record.alarms for record in records], owners)
+    text.add_each(LOST_ENERGY, [record.lost_mwh for record in records], owners)
+    described = []
+    for record, owner in zip(records, owners, strict=True):
+        named = label_text(channel=record.alarm_channel, fault=record.alarm_fault, kind=record.kind)
+        described.append(f"{named},{owner}")
+    text.add_each(INFO, [1] * len(owners), described)
+
+
+def _add_troubles(text: ScrapeText, owner: str, monitor: TurbineMonitor, now: float) -> None:
+    """The series that a turbine has only while something is the matter."""
+    record, coverage = monitor.record, monitor.record.coverage
+    if record.sensors:
+        for channel, fault in monitor.sensor_faults.items():
+            text.add(SENSOR_FAULT, 1, owner, channel=channel, fault=fault)
     if blindness := coverage.blindness:
         text.add(UNSCORED_SINCE, blindness.since / SECOND, owner, cause=blindness.cause)
     for status, count in coverage.unscored.items():
         text.add(UNSCORED_SAMPLES, count, owner, status=status)
     if coverage.period_warning:
         text.add(PERIOD_MISMATCH, 1, owner)
-
-
-def _add_watches(text: ScrapeText, owner: str, monitor: TurbineMonitor) -> None:
-    text.add(WATCH_ACTIVE, monitor.record.latest.get("watch"), owner)
     for watch in monitor.watches:
         channel = watch["channel"]
         text.add(WATCH_SIZE, watch["size"], owner, channel=channel, unit=watch["unit"])
         text.add(WATCH_SINCE, parse_time(watch["since"]) / SECOND, owner, channel=channel)
+    if record.causes and monitor.was_in_alarm(now) and not monitor.is_silent(now):
+        for cause in record.causes:
+            text.add(OBSERVED, cause["observed"], owner, channel=cause["channel"])
+            text.add(EXPECTED, cause["expected"], owner, channel=cause["channel"])
 
 
 def _add_scores(
-    text: ScrapeText, owner: str, monitor: TurbineMonitor, view: View, now: float
+    text: ScrapeText, owners: list[str], monitors: list[TurbineMonitor], view: View, now: float
 ) -> None:
     """What expires when a turbine goes silent."""
-    latest = monitor.record.latest
+    results = [monitor.record.latest for monitor in monitors]
+    columns = dict.fromkeys(chain.from_iterable(results))
     for chart in view.charts:
         for group in chart.series:
             about = chart.description if group.role == "value" else f"{chart.title}: {group.label}."
-            for series in group.among(latest):
-                family = _family(series.metric, about)
-                text.add(family, latest.get(series.column), owner, **series.labels)
+            for series in group.among(columns):
+                values = [result.get(series.column) for result in results]
+                text.add_each(_family(series.metric, about), values, owners, **series.labels)
                 if series.peak:
                     family = _peak_family(series.metric, chart.title)
-                    text.add(family, monitor.peaks.of(series.column, now), owner, **series.labels)
-    text.add(DEGRADING, latest.get("degrading"), owner)
-    if monitor.was_in_alarm(now):
-        for cause in monitor.record.causes:
-            text.add(OBSERVED, cause["observed"], owner, channel=cause["channel"])
-            text.add(EXPECTED, cause["expected"], owner, channel=cause["channel"])
+                    peaks = [monitor.peaks.of(series.column, now) for monitor in monitors]
+                    text.add_each(family, peaks, owners, **series.labels)
+    text.add_each(DEGRADING, [result.get("degrading") for result in results], owners)
 
 
 _family = cache(Family)
@@ -165,6 +187,15 @@ _family = cache(Family)
 @cache
 def _peak_family(metric: str, title: str) -> Family:
     return Family(f"{metric}_max", f"{title}: the highest of the last two to four minutes.")
+
+
+def _add_casebook(
+    text: ScrapeText, book: Casebook, monitors: list[TurbineMonitor], now: float
+) -> None:
+    for monitor in monitors:
+        _add_muting(text, _owner(monitor), monitor, book, now)
+    for case in book.current():
+        _add_case(text, case, now)
 
 
 def _add_case(text: ScrapeText, case: Case, now: float) -> None:
@@ -197,11 +228,25 @@ def _add_muting(
         text.add(CASE_MUTED, muted, owner, channel=channel, kind=sent)
 
 
-def _add_losses(text: ScrapeText, owner: str, cursors: list[Cursor]) -> None:
-    text.add(MISSED, sum([cursor.missed for cursor in cursors]), owner)
+def _add_losses(text: ScrapeText, fleet: Fleet, turbines: list[str]) -> None:
+    owners, missed, skipped = [], [], []
+    for turbine in turbines:
+        cursors = [
+            fleet.cursors[turbine, one] for one in SOURCES if (turbine, one) in fleet.cursors
+        ]
+        if cursors:
+            owners.append(label_text(turbine=turbine))
+            missed.append(sum([cursor.missed for cursor in cursors]))
+            skipped.append(_sum_by_reason([cursor.skipped for cursor in cursors]))
+    text.add_each(MISSED, missed, owners)
     for reason in SKIP_REASONS:
-        count = sum([cursor.skipped.get(reason, 0) for cursor in cursors])
-        text.add(SKIPPED, count, owner, reason=reason)
+        text.add_each(SKIPPED, [counts.get(reason, 0) for counts in skipped], owners, reason=reason)
+
+
+def _sum_by_reason(counts: list[dict[str, int]]) -> dict[str, int]:
+    if len(counts) == 1:
+        return counts[0]
+    return {reason: sum(one.get(reason, 0) for one in counts) for reason in SKIP_REASONS}
 
 
 def _pipeline(worker: Worker) -> Iterator[Metric]:

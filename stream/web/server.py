@@ -8,6 +8,7 @@ from aiohttp import web
 
 from monitors.errors import ServiceError
 from stream.scoring.view import Views
+from stream.tasks import in_slices
 from stream.web.access import ACCESS, PageAccess
 from stream.web.live.routes import LivePage, add_safety_headers
 from stream.web.metrics import scrape
@@ -29,8 +30,8 @@ async def serve(
         response.content_length = sum(map(len, families))
         with suppress(ConnectionError):  # the scraper has given up
             await response.prepare(request)
-            while families and request.method == "GET":
-                await response.write(families.pop(0))
+            async for family in in_slices(families if request.method == "GET" else []):
+                await response.write(family)
         return response
 
     async def healthz(_: web.Request) -> web.Response:

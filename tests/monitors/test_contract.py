@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitors.core.batch import Batch
-from monitors.core.protocol import score_together
+from monitors.core.groups import score_together
 from monitors.detection.fitting import fit_detection
 from monitors.detection.methods import DETECTORS
 from monitors.detection.settings import Settings
@@ -26,7 +26,7 @@ from replay.simulator.farm import simulate_farm
 from replay.simulator.generator_sensors import CHANNELS as SENSED
 from replay.simulator.generator_sensors import SensorFault, record
 from tests.support import heat
-from tests.support.samples import failing, faulty, healthy, labelled, run, wearing
+from tests.support.samples import apart, failing, faulty, healthy, labelled, run, wearing
 
 
 def two_faults():
@@ -173,7 +173,7 @@ def test_scoring_turbines_together_changes_no_bit(case, sizes):
         if not all(map(len, batches)):
             break
         streams = [stream[n:] for stream, n in zip(streams, counts, strict=True)]
-        for n, (results, state) in enumerate(score_together(model, batches, together)):
+        for n, (results, state) in enumerate(apart(score_together(model, batches, together))):
             expected, alone[n] = model.score(batches[n], alone[n])
             together[n] = state
             assert_same([results], expected)

@@ -20,7 +20,7 @@ def model():
 
 def coverage_of(batch):
     coverage = Coverage()
-    coverage.follow(model(), batch, run(model(), batch))
+    coverage.follow(model(), batch, run(model(), batch).columns["status"].tolist())
     return coverage
 
 

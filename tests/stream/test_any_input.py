@@ -12,7 +12,7 @@ from stream.messages.gateways import Gateway
 from stream.messages.intake import Intake
 from stream.scoring.fleet import Fleet
 from stream.storage.store import Store
-from tests.support.samples import deliver, faulty, run, sample
+from tests.support.samples import deliver, faulty, rows_of, run, sample
 
 NOW, BATCH = 1.8e9, faulty(130)
 GOOD = [("windwatch/T1/scada", sample(BATCH, row, seq=row)) for row in range(len(BATCH))]
@@ -69,7 +69,7 @@ def test_any_bytes_on_any_topic_in_any_batches(assignments, tmp_path_factory, ju
             deliveries = [*junk[::2], *GOOD[start:end], *junk[1::2]]
             update = fleet.process([INTAKE.decode(*delivery) for delivery in deliveries], NOW)
             store.write(update)
-            spe += [x for w, rows in update.results if w.turbine == "T1" for x in rows["spe"]]
+            spe += [x for w, one in update.results if w.turbine == "T1" for x in one.rows["spe"]]
             changes += [alarm.change for alarm in update.alarms if alarm.turbine == "T1"]
     expected = run(assignments[0].model, BATCH)
     np.testing.assert_array_equal(spe, expected.columns["spe"])
@@ -114,5 +114,5 @@ def test_turbines_past_the_limit_are_rejected_and_the_others_go_on(assignments, 
         [(f"windwatch/T{n}/scada", sample(BATCH, row)) for row in (0, 1) for n in (2, 3, 4)],
         NOW,
     )
-    assert [len(rows["time"]) for _, rows in update.results] == [2, 2]
+    assert [len(rows["time"]) for rows in rows_of(update)] == [2, 2]
     assert +fleet.tally.rejected == {"too_many_turbines": 2}

@@ -39,7 +39,7 @@ def assignment(first_seed):
 
 def send(bench, batch, source="vibration", turbine="T"):
     update = bench.deliver(Message(batch), source=source, turbine=turbine)
-    return update.results[0][1] if update.results else None
+    return update.results[0][1].rows if update.results else None
 
 
 @pytest.mark.parametrize("share", [0.005, 0.5, 0.9, 0.99])

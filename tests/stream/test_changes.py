@@ -134,7 +134,7 @@ def test_a_real_fault_outlasts_a_refit(bench, assignments, source, renamed):
     bench.deliver(Message(batch[:middle]), turbine="T1", source=source)
     bench.restart(replace(new, fingerprint="new", name="new" if renamed else new.name))
     update = bench.deliver(Message(batch[middle:]), turbine="T1", source=source)
-    assert set(update.results[0][1]["alarm"]) == {1}
+    assert set(update.results[0][1].rows["alarm"]) == {1}
     assert update.alarms == []
     assert [(case.kind, case.lasts, case.occurrences) for case in bench.cases()] == [
         ("alarm", True, 1)

@@ -11,7 +11,7 @@ from stream.messages.cursor import Cursor
 from stream.messages.samples import Message
 from stream.scoring.assignment import assigned_to
 from stream.scoring.fleet import Fleet
-from tests.support.samples import deliver, faulty, healthy, run, sample, wearing
+from tests.support.samples import deliver, faulty, healthy, rows_of, run, sample, wearing
 
 NOW = 1.8e9
 BATCH = faulty()
@@ -22,7 +22,7 @@ def feed(fleet, payloads, topic="windwatch/T1/scada"):
 
 
 def scored_rows(update):
-    times = [time for _, results in update.results for time in results["time"]]
+    times = [time for results in rows_of(update) for time in results["time"]]
     return np.searchsorted(BATCH.times, times).tolist()
 
 
@@ -32,7 +32,7 @@ def fleet(assignments):
 
 
 def test_what_arrives_together_is_scored_as_one_batch(fleet, assignments):
-    ((_, results),) = feed(fleet, [sample(BATCH, row) for row in range(400)]).results
+    (results,) = rows_of(feed(fleet, [sample(BATCH, row) for row in range(400)]))
     expected = run(assignments[0].model, BATCH).columns["spe"]
     np.testing.assert_array_equal(results["spe"], expected)
 
@@ -47,9 +47,9 @@ def test_turbines_that_share_a_model_go_through_it_once(fleet, assignments, monk
     rows = [(name, row) for row in range(200) for name in farm if row < len(farm[name])]
     update = deliver(fleet, [(f"windwatch/{t}/scada", sample(farm[t], n)) for t, n in rows], NOW)
     assert (len(passes), len(update.results)) == (1, 7)
-    for monitor, results in update.results:
+    for monitor, scored in update.results:
         expected = run(model, farm[monitor.turbine]).columns
-        assert (results["spe"], results["alarm"]) == (
+        assert (scored.rows["spe"], scored.rows["alarm"]) == (
             expected["spe"].tolist(),
             expected["alarm"].tolist(),
         )
@@ -158,7 +158,7 @@ def test_a_gateway_takes_over_again_after_a_replay_under_its_name(fleet):
 def test_a_new_run_starts_afresh_and_an_old_one_is_not_scored_again(fleet):
     first, second = ([sample(BATCH, n, run=name, seq=n) for n in range(150)] for name in "ab")
     update = feed(fleet, first + second + first[-3:] + second)
-    (_, one), (_, two) = update.results
+    one, two = rows_of(update)
     np.testing.assert_array_equal(one["alarm"], two["alarm"])
     assert [alarm.change.active for alarm in update.alarms] == [True, False, True]
     assert update.alarms[1].change.detail == {"reason": "new run"}
@@ -179,7 +179,7 @@ def test_mangled_messages_leave_another_turbine_unchanged(assignments, cut, junk
     deliveries = [("windwatch/T2/scada", good[:cut] + junk + good[cut + 1 :])]
     update = deliver(fleet, [*deliveries, ("windwatch/T1/scada", good)], NOW)
     expected = run(assignments[0].model, healthy(1)).columns["spe"]
-    assert update.results[-1][1]["spe"] == expected
+    assert rows_of(update)[-1]["spe"] == expected
     assert fleet.tally.rejected["internal_error"] == 0
 
 

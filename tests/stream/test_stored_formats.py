@@ -25,7 +25,7 @@ from stream.transports.jetstream.settings import ClusterSettings
 from tests.fixtures.write import STORED, assignments, messages
 from tests.support.commands import windwatch
 from tests.support.processes import ROOT
-from tests.support.samples import deliver
+from tests.support.samples import deliver, rows_of
 from tests.support.scripted import Bench, hour
 from windwatch.service.config import load_config
 
@@ -70,7 +70,7 @@ def test_a_stored_state_keeps_its_history_and_goes_on(folder):
         stored = round(STORED * len(batch))
         history = windwatch("history", "--state", folder / "state", "--turbine", name).rows
         assert [int(row["alarm"]) for row in history] == expected["alarm"][:stored].tolist()
-        ((_, results),) = deliver(fleet, messages(name, batch, range(len(batch))), 1.8e9).results
+        (results,) = rows_of(deliver(fleet, messages(name, batch, range(len(batch))), 1.8e9))
         assert_results(results, expected[stored:], name)
 
 
@@ -81,7 +81,7 @@ def test_a_clusters_entry_goes_on(folder):
     name, batch, expected = next(case for case in cases(folder) if case[0] == entry.turbine)
     fleet = Fleet(assignments(folder))
     fleet.restore({(name, "scada"): entry.cursors["scada"]}, {(name, name): entry.records[name]})
-    ((_, results),) = deliver(fleet, messages(name, batch, range(len(batch))), 1.8e9).results
+    (results,) = rows_of(deliver(fleet, messages(name, batch, range(len(batch))), 1.8e9))
     assert_results(results, expected[40:], name)
 
 

@@ -80,6 +80,7 @@ class Line:
         """Only what was marked as changed has been stored."""
         self.cursors = {key: decode_state(blob, Cursor) for key, blob in self._stored.items()}
         self._assembler = Assembler(lambda *_: None, lambda _: self._angles)
+        self._assembler.restore(self.cursors)
 
     def send(self, topic, payload, retained=False):
         if not isinstance(payload, bytes):

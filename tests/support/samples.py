@@ -6,7 +6,7 @@ import numpy as np
 
 from monitors.core.batch import Batch
 from monitors.core.clock import SECOND, format_time, parse_time
-from monitors.core.protocol import Event
+from monitors.core.protocol import Event, Results
 from stream.messages.intake import Intake
 from windwatch.tables.frames import to_frame
 
@@ -66,6 +66,22 @@ def failing(seed):
 
 def deliver(fleet, deliveries, now):
     return fleet.process([Intake().decode(*delivery) for delivery in deliveries], now)
+
+
+def rows_of(update):
+    """The results of each batch that a turn has scored."""
+    return [scored.rows for _, scored in update.results]
+
+
+def apart(groups):
+    """Each turbine's results and next state, in the order in which the batches were given."""
+    found = {}
+    for group in groups:
+        for n, (start, end) in enumerate(group.spans):
+            columns = {name: column[start:end] for name, column in group.columns.items()}
+            results = Results(group.times[start:end], columns, group.changes[n])
+            found[group.members[n]] = results, group.states[n]
+    return [found[member] for member in range(len(found))]
 
 
 def run(model, batch):

@@ -43,7 +43,8 @@ class TurbineNotes:
 
     def follow(self, batch: Batch, results: Results) -> None:
         self._rows, self._last = self._rows + len(batch), results
-        self._blind_spells += self._coverage.follow(self._model, batch, results)
+        statuses = results.columns["status"].tolist()
+        self._blind_spells += self._coverage.follow(self._model, batch, statuses)
         for found in filter(None, results.columns.get("sensor_faults", np.empty(0)).tolist()):
             self._sensor_faults.update(
                 (one["channel"], one["fault"]) for one in found if one["fault"] != MISSING

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from msgspec import Struct
 
-from monitors.core.arrays import Floats, Ints, Mask, last_true
+from monitors.core.arrays import Floats, Ints, Mask, empty_texts, last_true
 from monitors.core.clock import SECOND
 from monitors.core.spans import Spans
 from monitors.detection.inputs.preparation import Prepared
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 Cause: TypeAlias = dict[str, Any]
 # The causes of one sample, and whether the first is large enough to count towards an alarm.
 Verdict: TypeAlias = tuple[list[Cause] | None, bool]
-
-_NO_CHANNEL = np.array([""], dtype=object)
 
 
 class Comparison(Struct, frozen=True, eq=False):
@@ -54,7 +52,7 @@ class Causes:
         states: Sequence[DetectionState],
     ) -> None:
         self._model, self._samples, self._spans, self._states = model, samples, spans, states
-        self.top_channels = _NO_CHANNEL.repeat(len(samples.times))
+        self.top_channels = empty_texts(len(samples.times))
         self.lists = np.empty(len(samples.times), dtype=object)
         self.latest: list[Verdict] = [(state.causes, state.urgent) for state in states]
 

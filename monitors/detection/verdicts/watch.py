@@ -5,7 +5,7 @@ one of the latest eight blocks are past its limit, so that no excursion of a day
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -77,10 +77,6 @@ class SlowWatch:
             "onsets": np.zeros(len(self.channels), dtype=np.int32),  # as block numbers
         }
 
-    def of_turbines(self, turbines: Ints) -> Self:
-        """With the limits of these turbines, in this order."""
-        return replace(self, limits=self.limits[turbines])
-
     def run(
         self,
         times: Ints,
@@ -88,10 +84,11 @@ class SlowWatch:
         spans: Spans,
         memory: Memory,
         drifts: Sequence[tuple[Drift, ...]],
+        own_limits: Ints,
     ) -> dict[int, tuple[Drift, ...]]:
         """The rows at which a turbine's drifts change, and what they are from there on.
 
-        `evidence` is NaN in unscored rows, and `limits` has a row for each turbine or one for all.
+        `evidence` is NaN in unscored rows, and `own_limits` is each turbine's row of `limits`.
         """
         numbers = times // self.clock.length
         before = spans.previous(numbers, memory["block"]).copy()
@@ -113,7 +110,7 @@ class SlowWatch:
                 for row, turbine, found in zip(
                     firsts.tolist(),
                     turbines.tolist(),
-                    self._judge(memory, turbines, present),
+                    self._judge(memory, turbines, present, self.limits[own_limits[turbines]]),
                     strict=True,
                 ):
                     if found != present[turbine]:
@@ -133,10 +130,9 @@ class SlowWatch:
         memory["block_sums"][turbines], memory["block_counts"][turbines] = 0.0, 0
 
     def _judge(
-        self, memory: Memory, turbines: Ints, drifts: list[tuple[Drift, ...]]
+        self, memory: Memory, turbines: Ints, drifts: list[tuple[Drift, ...]], limits: Floats
     ) -> list[tuple[Drift, ...]]:
         blocks = memory["blocks"][turbines] * self._stored_scale
-        limits = self.limits[turbines] if len(self.limits) > 1 else self.limits
         ratios, sizes = self.measure(blocks, limits)
         # A step is first seen when it fills all the blocks but those that are forgiven.
         numbers = memory["block_numbers"][turbines, _FORGIVEN + 1, None]
@@ -225,10 +221,17 @@ class SlowWatch:
 
 
 def _accumulate(memory: Memory, turbines: Ints, evidence: Floats) -> None:
-    """`add.at` adds row after row, so where a stream is cut changes no bit of a sum."""
-    known = ~np.isnan(evidence)
-    np.add.at(memory["block_sums"], turbines, np.where(known, evidence, 0.0))
-    np.add.at(memory["block_counts"], turbines, known.astype(np.int32))
+    """`add.at` adds row after row, so where a stream is cut changes no bit of a sum.
+
+    It is many times quicker on a flat array.
+    """
+    known, width = ~np.isnan(evidence), evidence.shape[1]
+    cells = (width * turbines[:, None] + np.arange(width)).ravel()
+    terms = {"block_sums": np.where(known, evidence, 0.0), "block_counts": known.astype(np.int32)}
+    for name, term in terms.items():
+        totals = memory[name].flatten()
+        np.add.at(totals, cells, term.ravel())
+        memory[name] = totals.reshape(-1, width)
 
 
 def _lasting(

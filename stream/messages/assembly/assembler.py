@@ -49,6 +49,12 @@ class Assembler:
         self._last_tick = 0.0
         self._listening_since = 0.0
         self._adviser = Adviser()
+        # The streams that come in pieces. Ticks look at these alone, as a fleet may have none.
+        self._assembling: dict[Key, None] = {}
+
+    def restore(self, known: dict[Key, Cursor]) -> None:
+        """Go on with the half-built rows in stored cursors."""
+        self._assembling = {key: None for key, cursor in known.items() if cursor.assembly}
 
     def expand(
         self, arrivals: Iterable[Arrival], known: dict[Key, Cursor], changes: Changes, now: float
@@ -78,20 +84,26 @@ class Assembler:
         if not 0 <= now - self._last_tick <= _LONGEST_TICK:
             self._listening_since = now
         self._last_tick = now
-        for key, cursor in list(known.items()):
-            if cursor.assembly and cursor.assembly.is_overdue(now, self._listening_since):
-                changes.cursors[key] = cursor
+        for key, assembly in self._assemblies(known):
+            if assembly.is_overdue(now, self._listening_since):
+                changes.cursors[key] = known[key]
                 progress = Progress(self._angles_of(key[0]))
-                cursor.assembly.close_overdue(now, self._listening_since, progress)
-                yield from _arrivals(Arrival(cursor.assembly.topic, *key), progress)
+                assembly.close_overdue(now, self._listening_since, progress)
+                yield from _arrivals(Arrival(assembly.topic, *key), progress)
 
     def unfinished(self, known: dict[Key, Cursor], now: float) -> Iterator[Arrival]:
         """Close every row as it stands, for when nothing more will be read."""
-        for key, cursor in list(known.items()):
-            if cursor.assembly:
-                progress = Progress(self._angles_of(key[0]))
-                cursor.assembly.close_until(FOR_EVER, now, progress)
-                yield from _arrivals(Arrival(cursor.assembly.topic, *key), progress)
+        for key, assembly in self._assemblies(known):
+            progress = Progress(self._angles_of(key[0]))
+            assembly.close_until(FOR_EVER, now, progress)
+            yield from _arrivals(Arrival(assembly.topic, *key), progress)
+
+    def _assemblies(self, known: dict[Key, Cursor]) -> Iterator[tuple[Key, Assembly]]:
+        for key in list(self._assembling):
+            if key in known and (assembly := known[key].assembly):
+                yield key, assembly
+            else:  # its turbine was forgotten
+                del self._assembling[key]
 
     def _take(
         self,
@@ -130,6 +142,7 @@ class Assembler:
             try:
                 self._check_turbine(turbine, None)
                 cursor = cursors.edit((turbine, arrival.source))
+                self._assembling[turbine, arrival.source] = None
                 assembly = _assembly_for(own, content, cursor, now)
             except RejectedError as error:
                 arrivals.append(replace(own, content=error))

@@ -19,7 +19,7 @@ from stream.worker import Shard, StaleError, Worker
 log = logging.getLogger(__name__)
 
 _GRACE = 2.0  # seconds
-_GATHER_SECONDS = 2 * GATHER_SECONDS  # a partition has only a part of the load to gather from
+_GATHER_SECONDS = 1.5 * GATHER_SECONDS  # a partition has only a part of the load to gather from
 
 
 class Partition:

@@ -19,6 +19,9 @@ class Gatherer:
     A broker sends only so many messages ahead of the acknowledgements: its window, 20 in a default
     Mosquitto. It does not say how many, so the largest turn so far stands for that. Once a second
     the wait is sat out all the same, which shows if the window is larger.
+
+    Looking for a full window means waking several times, which costs as much as scoring a few
+    samples. So after a turn that had room to spare, the wait is one sleep.
     """
 
     def __init__(self, connection: Connection) -> None:
@@ -26,11 +29,14 @@ class Gatherer:
         self._window = 0
         self._next_turn = 0.0
         self._next_probe = 0.0
+        self._had_room = False
         self.behind = True  # whether the broker seems to have a backlog
 
     async def next_turn(self, most_bytes: int) -> list[Delivery]:
         """The messages to score now. If there are none, it returns within a tick."""
         connection, began = self._connection, time.monotonic()
+        if self._had_room and began < self._next_turn:
+            await asyncio.sleep(self._next_turn - began)
         if not connection.inbox:
             await connection.wait(TICK_SECONDS)
         was_quiet = time.monotonic() - began > _QUIET_SECONDS
@@ -42,6 +48,7 @@ class Gatherer:
         messages = connection.take()
         window_full = len(messages) >= max(self._window, _SMALLEST_USUAL_WINDOW)
         self.behind = full or (window_full and not was_quiet)
+        self._had_room = not full and len(messages) < self._window
         self._window = max(self._window, len(messages))
         self._next_turn = time.monotonic() + GATHER_SECONDS
         return messages

@@ -15,7 +15,7 @@ from monitors.detection.validation import validate_detection
 from monitors.files.modelfile import load_model, save_model
 from monitors.files.statecodec import decode_state, encode_state
 from tests.support.heat import DAY, PHASES, settings, turbine
-from tests.support.samples import run
+from tests.support.samples import apart, run
 
 OFFSETS = {"cool": -6.0, "plain": 0.0, "warm": 6.0, "new": 3.0}
 
@@ -162,7 +162,7 @@ def test_turbines_scored_together_in_any_pieces_give_the_bits_of_each_alone(
         if not pieces:
             break
         scored = loaded.score_together(list(pieces.values()), [states[name] for name in pieces])
-        for name, (results, state) in zip(pieces, scored, strict=True):
+        for name, (results, state) in zip(pieces, apart(scored), strict=True):
             states[name] = decode_state(encode_state(state), type(state))
             parts[name].append(results)
     for name, batch in streams.items():
