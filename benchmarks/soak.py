@@ -1,7 +1,8 @@
 """A fleet in real time: a sample of each turbine every 10 s, and a scrape every 15 s.
 
 A visitor keeps the live page open, and a waveform of 6 s comes every 10 s. These cost the same
-for any fleet, so the cost of a sample is taken from a first stretch without them.
+for any fleet, so the cost of a sample is taken from a first stretch without them. A last one
+shows whether that cost grows with the history.
 """
 
 import json
@@ -163,6 +164,12 @@ def _busy_stretch(
     }
 
 
+def _share_of_core(started: RunningWorker, seconds: int) -> str:
+    before = cpu_seconds(started.process)
+    time.sleep(seconds)
+    return f"{(cpu_seconds(started.process) - before) / seconds:.0%}"
+
+
 def measure(
     broker: BrokerAddress, started: RunningWorker, turbines: int, soak: int, nodes: list[Process]
 ) -> dict[str, str]:
@@ -172,6 +179,10 @@ def measure(
             found = _plain_stretch(farm, started, nodes)
             found["Of those, during a scrape"] = _latency(_during(farm.alarms, scrapes))
             found |= _busy_stretch(client, farm, started, soak)
+            scrapes_at_end = max(soak // 8 // _SCRAPE, 1)
+            found["The share of a core after that"] = _share_of_core(
+                started, scrapes_at_end * _SCRAPE
+            )
         time.sleep(2)
         text = started.get("/metrics")
     series = sum(not line.startswith("#") for line in text.splitlines())

@@ -10,7 +10,9 @@ from monitors.errors import ServiceError
 
 T = TypeVar("T")
 
-_SLICE = 0.003  # seconds
+_SLICE, _LONGEST_SLICE = 0.003, 0.1  # seconds
+# A slice may take this share of what the scoring took before it, or a backlog would starve it.
+_SHARE = 0.25
 
 
 def run(job: Coroutine[Any, Any, T]) -> T:
@@ -61,5 +63,5 @@ async def in_slices(items: Iterable[T]) -> AsyncIterator[T]:
         yield item
         if (began := time.monotonic()) > pause:
             await asyncio.sleep(0.001)
-            now = time.monotonic()  # under a backlog, half the time is taken, so that this ends
-            pause = now + max(_SLICE, min(now - began, 0.1))
+            now = time.monotonic()
+            pause = now + min(max(_SHARE * (now - began), _SLICE), _LONGEST_SLICE)

@@ -36,7 +36,7 @@ __all__ = ["DetectionModel", "DetectionState"]
 
 # Turbines with baselines of their own are scored together by copying those for each row.
 _MOST_ROWS_TOGETHER = 32  # of one turbine; with more, scoring it alone is cheaper than the copies
-_MOST_COPIED = 4_000_000  # numbers
+_MOST_COPIED = 1_000_000  # numbers; larger copies leave the cache, and need fresh pages each time
 
 
 @dataclass(frozen=True, eq=False, repr=False)

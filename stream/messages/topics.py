@@ -4,6 +4,7 @@ from urllib.parse import quote, unquote
 
 SOURCES = ("scada", "vibration")
 REPAIR, ACK, FORGET = "repair", "ack", "forget"
+_LEAVES = frozenset([*SOURCES, REPAIR, ACK, FORGET])
 # Waveforms are slow to digest, so they have a connection of their own. A repair goes with them,
 # to keep its place among them.
 LANES = {
@@ -28,6 +29,6 @@ def topic_for(turbine: str, leaf: str) -> str:
 def split_topic(topic: str) -> tuple[str, str] | None:
     """The turbine and the source, or None for a topic that names no turbine."""
     match topic.split("/"):
-        case ["windwatch", level, source] if level and source in (*SOURCES, REPAIR, ACK, FORGET):
+        case ["windwatch", level, source] if level and source in _LEAVES:
             return unquote(level), source
     return None

@@ -69,11 +69,8 @@ class ResultBlock(msgspec.Struct):
     def pack(self) -> tuple[bytes, bytes, bytes]:
         """The `outline`, `columns` and `readings` of a block."""
         readings = np.where(np.isfinite(self.readings), self.readings, np.nan)
-        extremes = {
-            name: _extremes(column) for name, column in self.named().items() if is_numeric(column)
-        }
         means = _means(readings)
-        outline = Outline(extremes, means.astype("<f4").tobytes())
+        outline = Outline(_extremes(self.named()), means.astype("<f4").tobytes())
         columns = zlib.compress(msgspec.msgpack.encode(self.columns), _QUICKEST)
         step = self._step(in_alarm=any(self.named()["alarm"]))
         packed = _pack_readings(readings[:, ::step], means[1], step)
@@ -131,6 +128,8 @@ def _means(readings: Floats) -> Floats:
     return means
 
 
-def _extremes(column: list[Any]) -> tuple[float, float]:
-    values = np.array(column, dtype=np.float64)
-    return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+def _extremes(columns: dict[str, list[Any]]) -> dict[str, tuple[float, float]]:
+    names = [name for name, column in columns.items() if is_numeric(column)]
+    values = np.array([columns[name] for name in names], dtype=np.float64)
+    lows, highs = np.fmin.reduce(values, axis=1).tolist(), np.fmax.reduce(values, axis=1).tolist()
+    return {name: (low, high) for name, low, high in zip(names, lows, highs, strict=True)}

@@ -10,6 +10,10 @@ from monitors.errors import InputError
 
 FORMAT_VERSION = 2
 _FILE = "windwatch.sqlite"
+_PAGE_BYTES = 8192  # three states of 25 channels fit in one, and only one in SQLite's usual page
+# Each commit rewrites its turbines' states. A long log copies them to the file less often, but
+# scoring waits while that is done.
+_LOG_BYTES = 16 * 2**20
 
 # Blobs are MessagePack. A new folder is made as version 1, and migrated as an old one is.
 _VERSION_1 = """
@@ -86,10 +90,11 @@ def lock_folder(folder: Path) -> sqlite3.Connection:
 
 def open_for_writing(folder: Path) -> sqlite3.Connection:
     connection, version = _open(folder / _FILE, "rwc")
+    connection.execute(f"PRAGMA page_size = {_PAGE_BYTES}")  # a file that exists keeps its own
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA synchronous = FULL")  # what is acknowledged survives a power cut
-    # Each commit rewrites its turbines' states. A long log copies them to the file less often.
-    connection.execute("PRAGMA wal_autocheckpoint = 8000")  # pages
+    (page_bytes,) = connection.execute("PRAGMA page_size").fetchone()
+    connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_BYTES // page_bytes}")
     connection.execute("PRAGMA cache_size = -48000")  # kB
     connection.execute("PRAGMA journal_size_limit = 67108864")  # bytes, once it has been copied
     try:

@@ -272,7 +272,7 @@ def test_a_stored_half_built_row_goes_on_with_its_aliases_and_held_values():
     line = Line(**write_gateways.SETTINGS)
     content = (CASES / "cursors-v2.msgpack").read_bytes()
     stored = decode_state(content, list[tuple[str, str, Cursor]])
-    line.cursors = {(name, source): cursor for name, source, cursor in stored}
+    line.restart({(name, source): cursor for name, source, cursor in stored})
     write_gateways.send(line, "DDATA", 45, 1000, {"alias": 2, "int_value": 2**16 - 299})
     line.idle(12)
     assert line.rows() == {600: {"oil": 60, "pitch_rate": (300 * 2 - 299) / 301}}

@@ -76,9 +76,10 @@ class Line:
         self.batches, self.rejected, self.requests = {}, [], []
         self.restart()
 
-    def restart(self):
+    def restart(self, cursors=None):
         """Only what was marked as changed has been stored."""
-        self.cursors = {key: decode_state(blob, Cursor) for key, blob in self._stored.items()}
+        stored = {key: decode_state(blob, Cursor) for key, blob in self._stored.items()}
+        self.cursors = cursors or stored
         self._assembler = Assembler(lambda *_: None, lambda _: self._angles)
         self._assembler.restore(self.cursors)
 

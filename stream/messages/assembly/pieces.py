@@ -1,6 +1,7 @@
 """What a gateway's message holds when it is not one whole row."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -45,17 +46,27 @@ def renamed(pieces: Iterable[Piece], renames: Mapping[str, str]) -> list[Piece]:
     """The pieces under the channels' names of `[channels]`, once their names are found fit."""
     checked = []
     for piece in pieces:
-        check_names(piece.turbine, piece.readings)
+        check_names(piece.turbine, tuple(piece.readings))
         if renames:
             piece.readings = {renames.get(tag, tag): value for tag, value in piece.readings.items()}
         checked.append(piece)
     return checked
 
 
-def check_names(turbine: str, channels: Collection[str], run: str = "") -> None:
+def check_names(turbine: str, channels: tuple[str, ...], run: str = "") -> None:
     if not turbine:
         raise RejectedError(Reason.TOPIC, "its turbine has no name")
+    _check_channels(channels)
+    _check_length(max(len(turbine), len(run)))
+
+
+@lru_cache(maxsize=8)  # a fleet sends the same few lists of channels again and again
+def _check_channels(channels: tuple[str, ...]) -> None:
     if len(channels) > limits.MOST_CHANNELS:
         raise RejectedError(Reason.TOO_LARGE, f"it has over {limits.MOST_CHANNELS} channels")
-    if max(map(len, (turbine, run, *channels))) > limits.LONGEST_NAME:
+    _check_length(max(map(len, channels), default=0))
+
+
+def _check_length(characters: int) -> None:
+    if characters > limits.LONGEST_NAME:
         raise RejectedError(Reason.TOO_LARGE, f"a name is over {limits.LONGEST_NAME} characters")

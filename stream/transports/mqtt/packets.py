@@ -16,6 +16,7 @@ from paho.mqtt.enums import MessageType, MQTTProtocolVersion
 _PUBLISH = int(MessageType.PUBLISH)
 _PUBACK_HEAD = bytes([MessageType.PUBACK, 2])
 _PING = bytes([MessageType.PINGREQ, 0])
+_NO_PROPERTIES = bytes([0])
 _TYPE_BITS, _QOS_BITS, _RETAIN_BIT = 0b11110000, 0b110, 0b1
 
 
@@ -86,7 +87,9 @@ def _delivery(data: bytes, start: int, body: int, end: int, has_properties: bool
     if data[start] & _QOS_BITS:
         receipt = _PUBACK_HEAD + data[at : at + 2]
         at += 2
-    if has_properties:
+    if has_properties and data[at : at + 1] == _NO_PROPERTIES:
+        at += 1
+    elif has_properties:
         size, properties = _length(data, at) or (0, end)
         at = properties + size
     return Delivery(topic, data[at:end], receipt, bool(data[start] & _RETAIN_BIT))
