@@ -48,10 +48,8 @@ def fit_detection(
     """
     settings = options.resolved()
     one_of("`method`", settings.method, DETECTORS)
-    by_turbine: dict[str, list[Batch]] = {}
-    for turbine, stretch in zip(turbines, healthy, strict=False):
-        by_turbine.setdefault(turbine, []).append(stretch)
-    is_farm = len(by_turbine) > 1 and settings.has_own_baselines
+    by_turbine = stretches_by_turbine(healthy, turbines, settings)
+    is_farm = len(by_turbine) > 1
 
     data = prepare_training(healthy, settings, unwatched)
     rows = pooled_rows(data, by_turbine) if is_farm else data.rows(healthy)
@@ -68,6 +66,18 @@ def fit_detection(
         return model
     blocks = [_blocks(model, example.held_out).evidence for example in examples]
     return replace(model, visibility=measure_visibility(model, examples, watch, blocks))
+
+
+def stretches_by_turbine(
+    healthy: Sequence[Batch], turbines: Sequence[str], settings: Settings
+) -> dict[str, list[Batch]]:
+    """Where turbines get no baselines of their own, all the stretches come under an empty name."""
+    if not (turbines and settings.has_own_baselines):
+        return {"": list(healthy)}
+    by_turbine: dict[str, list[Batch]] = {}
+    for turbine, stretch in zip(turbines, healthy, strict=True):
+        by_turbine.setdefault(turbine, []).append(stretch)
+    return by_turbine
 
 
 def _check_alpha(settings: Settings, rows: int) -> None:

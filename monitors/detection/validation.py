@@ -9,7 +9,7 @@ import numpy as np
 from monitors.core.arrays import FOLDS, contiguous_folds
 from monitors.core.batch import Batch
 from monitors.core.protocol import OK, Results, join_results, score_in_blocks
-from monitors.detection.fitting import fit_detection
+from monitors.detection.fitting import fit_detection, stretches_by_turbine
 from monitors.detection.settings import Settings
 from monitors.errors import InputError
 from monitors.evaluation.scorecard import average_run_length
@@ -44,10 +44,7 @@ def validate_detection(
     """
     if (rows := sum(map(len, healthy))) < FOLDS:
         raise InputError(f"{rows} rows cannot make {FOLDS} folds. Select more rows.")
-    by_turbine: dict[str, list[Batch]] = {}
-    for number, batch in enumerate(healthy):
-        turbine = turbines[number] if turbines and settings.has_own_baselines else ""
-        by_turbine.setdefault(turbine, []).append(batch)
+    by_turbine = stretches_by_turbine(healthy, turbines, settings)
     folds = []
     for fold in range(FOLDS):
         training, names, held_out = list[Batch](), list[str](), list[tuple[str, Batch]]()

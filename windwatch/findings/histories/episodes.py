@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -66,6 +67,24 @@ def extent(episodes: Sequence[Episode]) -> Episode:
     start = min(episode.start for episode in episodes)
     end = max(episode.end for episode in episodes)
     return Episode(start, end, any(episode.lasting for episode in episodes))
+
+
+class Recurring:
+    """For a problem that shows in several episodes. It is an `Interval` over them all."""
+
+    episodes: list[Episode]
+
+    @cached_property
+    def period(self) -> Episode:
+        return extent(self.episodes)
+
+    @property
+    def start(self) -> int:
+        return self.period.start
+
+    @property
+    def end(self) -> int:
+        return self.period.end
 
 
 def covered(episodes: Iterable[Episode]) -> int:

@@ -11,7 +11,14 @@ from monitors.channels.units import one_degree
 from monitors.core.arrays import Floats, complete
 from windwatch.findings import wording
 from windwatch.findings.finding import Finding
-from windwatch.findings.histories.episodes import Episode, chains, covered, extent, overlap
+from windwatch.findings.histories.episodes import (
+    Episode,
+    Recurring,
+    chains,
+    covered,
+    extent,
+    overlap,
+)
 from windwatch.findings.histories.farm import ReviewedFarm
 from windwatch.findings.histories.history import ChannelHistory, TurbineHistory
 from windwatch.findings.histories.timeline import DAY, median_of
@@ -35,25 +42,13 @@ _AIR_WEIGHT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Deviation:
+class Deviation(Recurring):
     """One channel of one turbine, off to one side."""
 
     farm: ReviewedFarm
     history: TurbineHistory
     channel: str
     episodes: list[Episode]
-
-    @cached_property
-    def period(self) -> Episode:
-        return extent(self.episodes)
-
-    @property
-    def start(self) -> int:
-        return self.period.start
-
-    @property
-    def end(self) -> int:
-        return self.period.end
 
     @property
     def series(self) -> ChannelHistory:

@@ -6,7 +6,7 @@ import numpy as np
 
 from windwatch.findings import wording
 from windwatch.findings.finding import Finding
-from windwatch.findings.histories.episodes import Episode, chains, extent, overlap
+from windwatch.findings.histories.episodes import Episode, Recurring, chains, extent, overlap
 from windwatch.findings.histories.farm import ReviewedFarm
 from windwatch.findings.histories.history import PowerHistory, TurbineHistory
 from windwatch.findings.histories.timeline import HOUR
@@ -20,24 +20,12 @@ _SAME_STOP = 3 * HOUR  # a turbine that trips again this soon was not mended
 
 
 @dataclass(frozen=True, eq=False)
-class Loss:
+class Loss(Recurring):
     """Energy that one turbine lost to one problem."""
 
     history: TurbineHistory
     production: PowerHistory
     episodes: list[Episode]  # their sizes are in MWh
-
-    @property
-    def period(self) -> Episode:
-        return extent(self.episodes)
-
-    @property
-    def start(self) -> int:
-        return self.period.start
-
-    @property
-    def end(self) -> int:
-        return self.period.end
 
     @property
     def mwh(self) -> float:
