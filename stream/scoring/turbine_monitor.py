@@ -159,11 +159,10 @@ class TurbineMonitor:
         """After a change of model, its state may disagree with what subscribers were last told."""
         rows, changes = scored.rows, scored.changes
         began_in_alarm = not changes[0].active if changes else bool(rows["alarm"][0])
-        if began_in_alarm != self.record.in_alarm:
-            detail = (
-                scored.result_at(0) | {"alarm": 1} if began_in_alarm else {"reason": "new model"}
-            )
-            changes.insert(0, AlarmChange(rows["time"][0], began_in_alarm, detail))
+        if began_in_alarm == self.in_alarm:
+            return
+        detail = scored.result_at(0) | {"alarm": 1} if began_in_alarm else {"reason": "new model"}
+        changes.insert(0, AlarmChange(rows["time"][0], began_in_alarm, detail))
 
     def _follow_signs(self, scored: ScoredBatch) -> dict[int, list[Sign]]:
         rows, changes = scored.rows, scored.changes

@@ -1,6 +1,7 @@
 """Readings that come in pieces make the same rows, whenever and however often they come."""
 
 import json
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,12 @@ from monitors.core.batch import Batch
 from stream.messages import limits
 from stream.messages.gateways import Gateway
 from stream.messages.intake import Intake
+from stream.messages.requests import Forget
 from stream.messages.samples import Message, encode_message
 from stream.scoring.assignment import Assignment
 from stream.scoring.fleet import Fleet
 from tests.support.gateways import CASES, EPOCH, NOW, TIMED_CASES, Line, clean_of, messages_of
+from tests.support.scripted import Bench, Scripted
 
 
 def test_a_period_makes_one_row_of_means_at_its_start():
@@ -190,6 +193,21 @@ def test_without_assemble_each_message_is_a_row_with_the_held_readings():
     line.at(0, wind=1, oil=60)
     line.at(7, wind=2)
     assert line.rows() == {0: {"wind": 1, "oil": 60}, 7: {"wind": 2, "oil": 60}}
+
+
+@pytest.mark.parametrize(
+    ("event", "rows"), [(Bench.restart, 1), (lambda bench: bench.deliver(Forget()), 0)]
+)
+def test_the_clock_closes_a_half_built_row_after_a_restart_and_not_once_forgotten(
+    event, rows, tmp_path
+):
+    intake = Intake([Gateway("plant/{turbine}", assemble="1min")])
+    readings = {"time": EPOCH, **dict.fromkeys(Scripted().channels, 0)}
+    with closing(Bench(tmp_path)) as bench:
+        bench.deliver(intake.decode("plant/T", json.dumps(readings).encode()).content)
+        event(bench)
+        ticks = [bench.fleet.tick(bench.now + second) for second in range(600)]
+    assert sum(len(update.results) for update in ticks) == rows
 
 
 def test_a_held_value_is_not_frozen_and_a_silent_gateway_is_silent():

@@ -7,10 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitors.core.clock import SECOND
+from monitors.core.protocol import row_values, score_in_blocks
+from monitors.detection.fitting import fit_detection
+from monitors.detection.settings import Settings
 from stream.messages.cursor import Cursor
+from stream.messages.intake import Arrival
 from stream.messages.samples import Message
-from stream.scoring.assignment import assigned_to
+from stream.scoring.assignment import Assignment, assigned_to
 from stream.scoring.fleet import Fleet
+from stream.storage.history import History
+from stream.storage.store import Store
 from tests.support.samples import deliver, faulty, healthy, rows_of, run, sample, wearing
 
 NOW = 1.8e9
@@ -53,6 +59,26 @@ def test_turbines_that_share_a_model_go_through_it_once(fleet, assignments, monk
             expected["spe"].tolist(),
             expected["alarm"].tolist(),
         )
+
+
+@pytest.mark.parametrize("counts", [(1, 1, 1, 1), (1, 3, 200, 2)])
+def test_each_turbine_of_a_turn_gets_its_own_results_and_readings(counts, tmp_path):
+    """T9 has no baseline of its own, and T2 may have enough rows to be scored by itself."""
+    names = ("T9", "T1", "T2", "T0")
+    model = fit_detection([healthy(seed=n) for n in range(3)], Settings(), turbines=names[1:])
+    farm = {name: healthy(counts[n], seed=10 + n) for n, name in enumerate(names)}
+    farm["T1"].values[-1] = np.nan
+    fleet = Fleet([Assignment("scada", model, "one", ("*",), 1800)])
+    arrivals = [Arrival("", name, "scada", Message(batch)) for name, batch in farm.items()]
+    with Store(tmp_path) as store:
+        store.write(fleet.process(arrivals, NOW))
+    for name, batch in farm.items():
+        alone = score_in_blocks(model, batch, name)
+        assert fleet.monitors_of(name)[0].record.latest == row_values(alone.columns, -1)
+        with History(tmp_path) as history:
+            trace = history.readings(name, "scada", batch.channels[2])
+        np.testing.assert_allclose(trace.observed, alone.readings.observed[:, 2], rtol=1e-3)
+        np.testing.assert_allclose(trace.expected, alone.readings.expected[:, 2], rtol=1e-3)
 
 
 def test_a_damaged_state_costs_no_other_turbine_its_rows(fleet):

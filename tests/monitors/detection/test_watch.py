@@ -1,5 +1,6 @@
 """The slow watch, and a baseline for each turbine."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -130,6 +131,18 @@ def test_an_unknown_turbine_gets_the_pooled_baseline_and_is_said_to():
 def test_validation_holds_out_a_part_of_each_turbine():
     result = validate_detection(history()[:2], settings(), turbines=list(OFFSETS)[:2])
     assert (result.alarms, result.far < 0.03) == (0, True)
+
+
+def test_each_turbine_is_watched_against_its_own_limits():
+    shared = farm().farm.shared
+    limits = shared.watch.limits.copy()
+    limits[list(OFFSETS).index("plain")] *= 100
+    lenient = replace(shared, watch=replace(shared.watch, limits=limits))
+    model, streams = replace(farm(), farm=replace(farm().farm, shared=lenient)), drifting_farm()
+    watched = {
+        name: score_in_blocks(model, streams[name], name).columns["watch"].any() for name in OFFSETS
+    }
+    assert watched == {"cool": True, "plain": False, "warm": True, "new": True}
 
 
 @cache
