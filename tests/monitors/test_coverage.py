@@ -1,11 +1,10 @@
 """A turbine that goes unscored is said to, unless the weather is calm."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from monitors.core.coverage import Coverage
 from monitors.detection.fitting import fit_detection
@@ -59,22 +58,16 @@ def test_standing_still_is_well_only_in_calm_weather(wind, cause):
     assert (blindness and blindness.cause) == cause
 
 
-@given(
-    st.lists(
-        st.tuples(st.sampled_from([1, 1, 1, 0, 6]), st.sampled_from(["ok"] * 5 + ["missing"])),
-        max_size=30,
-    )
-)
-def test_a_batch_leaves_the_coverage_that_its_rows_would_one_by_one(steps_and_statuses):
-    blind_and_at_odd_steps = [(6, "missing")] * 10
-    steps, statuses = map(list, zip(*blind_and_at_odd_steps, *steps_and_statuses, strict=True))
-    batch = turbine(1)[0][np.cumsum(steps) % DAY]
-    at_once, one_by_one = Coverage(), Coverage()
-    for rows in (slice(0, 10), slice(10, None)):
-        at_once.follow(model(), batch[rows], statuses[rows])
-    for row, status in enumerate(statuses):
-        one_by_one.follow(model(), batch[row : row + 1], [status])
-    assert at_once == one_by_one
+def test_a_batch_leaves_the_coverage_that_its_rows_would_one_by_one():
+    day, blind_and_at_odd_steps = turbine(1)[0], [(6, "missing")] * 10
+    for ending in product(product([0, 1, 6], ["ok", "missing"]), repeat=3):
+        steps, statuses = map(list, zip(*blind_and_at_odd_steps, *ending, strict=True))
+        batch, at_once, one_by_one = day[np.cumsum(steps)], Coverage(), Coverage()
+        for rows in (slice(0, 10), slice(10, None)):
+            at_once.follow(model(), batch[rows], statuses[rows])
+        for row, status in enumerate(statuses):
+            one_by_one.follow(model(), batch[row : row + 1], [status])
+        assert at_once == one_by_one, ending
 
 
 def test_a_few_lost_samples_are_no_other_period():
