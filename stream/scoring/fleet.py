@@ -144,7 +144,8 @@ class Fleet:
                 log.warning("A waveform of %r is not scored (%s).", turbine, arrival.flaw)
         for stretches in zip_longest(*waiting.values()):  # each turbine's first, then its second
             self._score(list(filter(None, stretches)), update, now)
-        self.tally.busy += time.monotonic() - began
+        update.seconds = time.monotonic() - began
+        self.tally.busy += update.seconds
 
     def _obey(self, name: str, request: Repair | Ack | Forget, update: Update, now: float) -> None:
         turbine = self._turbines.get(name)

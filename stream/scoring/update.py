@@ -47,6 +47,7 @@ class Update:
     alarms: list[Alarm] = field(default_factory=list)
     positions: dict[str, int] = field(default_factory=dict)  # of each turbine's last message
     requests: list[tuple[str, bytes]] = field(default_factory=list)  # for gateways: topic, payload
+    seconds: float = 0.0  # that the scoring took
 
     @property
     def turbines(self) -> set[str]:

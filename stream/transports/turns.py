@@ -7,7 +7,7 @@ GATHER_SECONDS = 0.08
 TICK_SECONDS = 1.0
 
 # Scrapes, pings and leases wait for a turn's end.
-_LONGEST_SECONDS = 0.5
+LONGEST_SECONDS = 0.5
 _FEWEST_BYTES, _FIRST_BYTES, _MOST_BYTES = 16_000, 500_000, 3_000_000
 
 
@@ -30,6 +30,6 @@ class TurnSize:
 
     def learn(self, taken: int, seconds: float) -> None:
         """A turn that was neither too long nor nearly full says little about what would fit."""
-        if seconds > _LONGEST_SECONDS or (seconds > 0 and taken > self.most_bytes / 2):
-            fitting = int(taken * _LONGEST_SECONDS / seconds)
+        if seconds > LONGEST_SECONDS or (seconds > 0 and taken > self.most_bytes / 2):
+            fitting = int(taken * LONGEST_SECONDS / seconds)
             self.most_bytes = min(max(fitting, _FEWEST_BYTES), _MOST_BYTES)

@@ -13,7 +13,7 @@ from stream.transports.jetstream.connection import TROUBLE
 from stream.transports.jetstream.layout import Cluster
 from stream.transports.jetstream.pinned import Consumer, Reader, Stored
 from stream.transports.jetstream.subjects import topic_of
-from stream.transports.turns import GATHER_SECONDS, TICK_SECONDS, TurnSize
+from stream.transports.turns import GATHER_SECONDS, LONGEST_SECONDS, TICK_SECONDS, TurnSize
 from stream.worker import Shard, StaleError, Worker
 
 log = logging.getLogger(__name__)
@@ -86,12 +86,28 @@ class Partition:
                 arrivals = await asyncio.to_thread(_decode, intake, stored)
             else:
                 arrivals = _decode(intake, stored)
+            working = time.monotonic() - began
             async with self._committing:
                 if fresh := list(filter(checkpoints.lacks, arrivals)):
-                    await shard.score(fresh)
+                    working += (await shard.score(fresh)).seconds
                 await reader.acknowledge()
         size = sum(len(one.message.data) for one in stored)
-        self._turn_size.learn(size, time.monotonic() - began)
+        elapsed = time.monotonic() - began
+        self._turn_size.learn(size, _counted_seconds(working, elapsed, self._cluster.lease))
+
+
+def _counted_seconds(working: float, elapsed: float, lease: float) -> float:
+    """A turn's length, for its limit. Waiting for the cluster may take up to half a lease.
+
+    That wait holds up nothing else. And a turn writes each turbine's state once, so if a slow
+    cluster made the turns small, each sample would need a write, and the backlog would only grow.
+
+    >>> _counted_seconds(working=0.125, elapsed=2.5, lease=10)
+    0.25
+    >>> _counted_seconds(working=2.0, elapsed=2.5, lease=10)
+    2.0
+    """
+    return max(working, LONGEST_SECONDS * elapsed / (lease / 2))
 
 
 def _decode(intake: Intake, stored: list[Stored]) -> list[Arrival]:
