@@ -164,10 +164,12 @@ def _busy_stretch(
     }
 
 
-def _share_of_core(started: RunningWorker, seconds: int) -> str:
+def _last_stretch(started: RunningWorker, soak: int) -> dict[str, str]:
+    seconds = _SCRAPE * max(soak // 8 // _SCRAPE, 1)  # an eighth of the soak, in whole scrapes
     before = cpu_seconds(started.process)
     time.sleep(seconds)
-    return f"{(cpu_seconds(started.process) - before) / seconds:.0%}"
+    cpu = cpu_seconds(started.process) - before
+    return {"The share of a core after that": f"{cpu / seconds:.0%}"}
 
 
 def measure(
@@ -179,10 +181,7 @@ def measure(
             found = _plain_stretch(farm, started, nodes)
             found["Of those, during a scrape"] = _latency(_during(farm.alarms, scrapes))
             found |= _busy_stretch(client, farm, started, soak)
-            scrapes_at_end = max(soak // 8 // _SCRAPE, 1)
-            found["The share of a core after that"] = _share_of_core(
-                started, scrapes_at_end * _SCRAPE
-            )
+            found |= _last_stretch(started, soak)
         time.sleep(2)
         text = started.get("/metrics")
     series = sum(not line.startswith("#") for line in text.splitlines())

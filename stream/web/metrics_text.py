@@ -62,7 +62,7 @@ class ScrapeText:
     def add_each(
         self, family: Family, values: Iterable[float | None], owners: Iterable[str], **labels: str
     ) -> None:
-        """`add` for many owners, in a third of the time."""
+        """`add` for many owners, which share the work on the name and the labels."""
         start = f"windwatch_{family.name}{{"
         if labels:
             start += f"{label_text(**labels)},"
