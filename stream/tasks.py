@@ -31,8 +31,8 @@ def require_selector_loop() -> None:
 
 
 def stop_if_cancelled() -> None:
-    """For a loop that outlasts errors. A cancellation that meets a failing or finishing handshake
-    can be lost in aiomqtt, and the loop would then never end."""
+    """For a loop that outlasts errors. A cancellation that meets a failing or finishing request
+    can be lost in aiomqtt or nats-py, and the loop would then never end."""
     task = asyncio.current_task()
     if task and task.cancelling():
         raise asyncio.CancelledError

@@ -9,6 +9,7 @@ from nats.aio.client import Client
 
 from monitors.errors import InputError
 from stream.messages.gateways.gateway import Gateway
+from stream.tasks import stop_if_cancelled
 from stream.transports.address import BrokerAddress
 from stream.transports.jetstream.connection import TROUBLE, connect
 from stream.transports.jetstream.layout import WORKERS, Cluster
@@ -112,7 +113,5 @@ def _route(gateway: Gateway) -> Route:
 
 async def _pause(seconds: float) -> None:
     """Also raises a cancellation that a request has swallowed, as it can on Python 3.11."""
-    task = asyncio.current_task()
-    if task and task.cancelling():
-        raise asyncio.CancelledError
+    stop_if_cancelled()
     await asyncio.sleep(seconds)
