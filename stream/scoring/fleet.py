@@ -75,6 +75,9 @@ class Fleet:
         by_turbine: dict[str, dict[str, Record]] = defaultdict(dict)
         for (name, monitor), record in records.items():
             by_turbine[name][monitor] = record
+        for (name, _), cursor in cursors.items():
+            if cursor.assembly:  # amid its first row, a turbine has no record yet
+                by_turbine.setdefault(name, {})
         turbines = {name: Turbine(name, book) for name, book in (casebooks or {}).items()}
         for name, own_records in by_turbine.items():
             turbine = turbines.setdefault(name, Turbine(name))

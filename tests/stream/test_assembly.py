@@ -19,7 +19,7 @@ from stream.messages.samples import Message, encode_message
 from stream.scoring.assignment import Assignment
 from stream.scoring.fleet import Fleet
 from tests.support.gateways import CASES, EPOCH, NOW, TIMED_CASES, Line, clean_of, messages_of
-from tests.support.scripted import Bench, Scripted
+from tests.support.scripted import Bench, Scripted, scripted
 
 
 def test_a_period_makes_one_row_of_means_at_its_start():
@@ -208,6 +208,35 @@ def test_the_clock_closes_a_half_built_row_after_a_restart_and_not_once_forgotte
         event(bench)
         ticks = [bench.fleet.tick(bench.now + second) for second in range(600)]
     assert sum(len(update.results) for update in ticks) == rows
+
+
+def test_a_turbine_can_be_forgotten_after_a_restart_amid_its_first_row(tmp_path):
+    intake = Intake([Gateway("plant/{turbine}", assemble="1min")])
+    with closing(Bench(tmp_path)) as bench:
+        bench.deliver(
+            intake.decode("plant/T", json.dumps({"time": EPOCH, "oil": 0}).encode()).content
+        )
+        bench.restart()
+        assert bench.store.cursors()
+        bench.deliver(Forget())
+        assert bench.store.cursors() == {}
+
+
+def test_a_first_row_averages_its_model_s_angles_as_angles_after_a_restart(tmp_path):
+    class WithAngle(Scripted):
+        angles = ("oil",)
+
+    intake = Intake([Gateway("plant/{turbine}", assemble="1min")])
+    with closing(Bench(tmp_path, scripted(model=WithAngle()))) as bench:
+        for second, degrees in [(0, 350), (30, 20)]:
+            readings = dict.fromkeys(Scripted().channels, 0) | {"oil": degrees}
+            payload = json.dumps({"time": EPOCH + second, **readings}).encode()
+            bench.deliver(intake.decode("plant/T", payload).content)
+        bench.restart()
+        for second in range(600):
+            bench.fleet.tick(bench.now + second)
+        (monitor,) = bench.fleet.monitors_of("T")
+    assert monitor.record.latest["spe"] == pytest.approx(5)  # it scores the size of the reading
 
 
 def test_a_held_value_is_not_frozen_and_a_silent_gateway_is_silent():
